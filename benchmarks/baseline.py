@@ -8,7 +8,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.engine import compiler, host, loader, sources
+from rodneuron.engine.mechanisms import compiler, loader, sources
+from rodneuron.engine.process import host
 
 _MECHANISMS = ("tb_photo", "tb_h", "tb_kv", "tb_ca", "tb_kca", "tb_shells")
 

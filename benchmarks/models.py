@@ -7,7 +7,7 @@ import numpy as np
 
 import rodneuron as rn
 from benchmarks.timing import row
-from rodneuron.descriptions.cells import Cell
+from rodneuron.descriptions.cells.cell import Cell
 
 _TSTOP = 1000
 

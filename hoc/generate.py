@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rodneuron import models
-from rodneuron.descriptions import anatomy
+from rodneuron.descriptions.cells import anatomy
 from rodneuron.models import Mechanism, Model, Parameter
 from rodneuron.models.drugs import TARGETS
 from rodneuron.models.schema import Kind

@@ -8,17 +8,18 @@ import importlib
 from types import ModuleType
 
 from rodneuron import models
-from rodneuron.descriptions.calibration import isomerisation_rate, pigment_template
-from rodneuron.descriptions.circuit import Circuit, Connection
-from rodneuron.descriptions.grid import Grid
-from rodneuron.descriptions.initial import InitialClamp
-from rodneuron.descriptions.movies import DriftingGrating, Movie, MovingBar
-from rodneuron.descriptions.neurons import Neuron
-from rodneuron.descriptions.noise import ChannelNoise, DarkNoise, PhotonNoise
-from rodneuron.descriptions.patterns import Cells, Grating, Image, Slit, Spot
-from rodneuron.descriptions.photoreceptors import Cascade, Cone, Rod
+from rodneuron.descriptions.cells.neurons import Neuron
+from rodneuron.descriptions.cells.photoreceptors import Cascade, Cone, Rod
+from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.networks.circuit import Circuit, Connection
+from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.retina import Retina
-from rodneuron.descriptions.stimuli import (
+from rodneuron.descriptions.space.calibration import isomerisation_rate, pigment_template
+from rodneuron.descriptions.space.patterns import Cells, Grating, Image, Slit, Spot
+from rodneuron.descriptions.stimuli.initial import InitialClamp
+from rodneuron.descriptions.stimuli.movies import DriftingGrating, Movie, MovingBar
+from rodneuron.descriptions.stimuli.noise import ChannelNoise, DarkNoise, PhotonNoise
+from rodneuron.descriptions.stimuli.stimuli import (
     Background,
     CurrentSine,
     CurrentStep,
@@ -30,7 +31,6 @@ from rodneuron.descriptions.stimuli import (
     Photocurrent,
     VoltageClamp,
 )
-from rodneuron.descriptions.synapses import Ribbon
 from rodneuron.engine.live import build, load_mechanisms
 from rodneuron.engine.replay import rerun, resume
 from rodneuron.engine.simulation import simulate

@@ -31,7 +31,8 @@ def _close_figures():
 @pytest.fixture
 def h():
     """NEURON as a host program sees it, put back to its defaults afterwards."""
-    from rodneuron.engine import host, loader
+    from rodneuron.engine.mechanisms import loader
+    from rodneuron.engine.process import host
 
     interpreter = loader.neuron()
     interpreter.load_file("stdrun.hoc")

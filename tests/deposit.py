@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 import rodneuron as rn
-from rodneuron.engine import host
+from rodneuron.engine.process import host
 
 _BIPOLAR = {"m_rn_bkv": 0.0345, "h_rn_bkv": 0.8594, "m_rn_ca3": 0.0038, "m_rn_bkca": 0.0345}
 _GANGLION = {"m_rn_na": 0.0345, "h_rn_na": 0.8594, "m_rn_k4": 0.1213, "m_rn_ca3": 0.0038}

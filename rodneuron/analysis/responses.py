@@ -177,7 +177,7 @@ def exponential_fit(
 
     def solve(log_tau: float, y: Floats) -> tuple[Floats, Floats]:
         basis = np.column_stack([np.exp(-elapsed / np.exp(np.clip(log_tau, -30, 30))), y * 0 + 1])
-        weights = np.linalg.lstsq(basis, y, rcond=None)[0]
+        weights = np.asarray(np.linalg.lstsq(basis, y, rcond=None)[0], np.float64)
         return weights, basis @ weights
 
     def fit(trace: Floats) -> tuple[float, ...]:

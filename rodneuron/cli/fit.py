@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from rodneuron import Cascade, Cone, Rod, checks, files, load_model, models
-from rodneuron.descriptions.cells import Cell
+from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.errors import BadValueError, FileError, RodNeuronError, RodNeuronWarning
 
 _READING = (

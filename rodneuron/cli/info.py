@@ -5,9 +5,9 @@ import platform
 import sys
 
 from rodneuron import Cascade, Cone, Neuron, Rod, checks, machine, models
-from rodneuron.descriptions import summary
-from rodneuron.engine import compiler, installation
-from rodneuron.engine.planning import versions
+from rodneuron.descriptions.cells import summary
+from rodneuron.engine.mechanisms import compiler, installation
+from rodneuron.engine.plan.planning import versions
 
 _KINDS = (Rod, Cone, Cascade, Neuron)
 

@@ -6,7 +6,9 @@ from typing import Any
 
 from rodneuron import files
 from rodneuron.descriptions import experiments
-from rodneuron.engine import engines, ranks, replay
+from rodneuron.engine import replay
+from rodneuron.engine.plan import engines
+from rodneuron.engine.process import ranks
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import FileError
 from rodneuron.results import storage

@@ -6,8 +6,8 @@ from typing import Any
 
 from rodneuron import checks, files
 from rodneuron.descriptions.base import Description, from_data
-from rodneuron.descriptions.network import flatten
-from rodneuron.descriptions.resolution import resolve
+from rodneuron.descriptions.networks.network import flatten
+from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.errors import BadTypeError, BadValueError, FileError, RodNeuronError
 
 _REQUIRED = ("model", "tstop")

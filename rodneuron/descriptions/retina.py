@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from rodneuron import checks, machine
 from rodneuron.checks import Ints
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.circuit import Circuit, Connection
-from rodneuron.descriptions.grid import Grid
-from rodneuron.descriptions.initial import InitialClamp
-from rodneuron.descriptions.neurons import Neuron
-from rodneuron.descriptions.patterns import Cells
-from rodneuron.descriptions.photoreceptors import Cone, Rod
-from rodneuron.descriptions.stimuli import Photocurrent
-from rodneuron.descriptions.synapses import Ribbon
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.cells.neurons import Neuron
+from rodneuron.descriptions.cells.photoreceptors import Cone, Rod
+from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.networks.circuit import Circuit, Connection
+from rodneuron.descriptions.networks.grid import Grid
+from rodneuron.descriptions.space.patterns import Cells
+from rodneuron.descriptions.stimuli.initial import InitialClamp
+from rodneuron.descriptions.stimuli.stimuli import Photocurrent
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError, warn
 
 _MODEL = "publio2009"

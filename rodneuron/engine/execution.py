@@ -5,11 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from rodneuron import files
-from rodneuron.engine import dispatch, ranks
-from rodneuron.engine.planning import Plan
-from rodneuron.engine.progress import bar
-from rodneuron.engine.runner import Job
-from rodneuron.engine.sinks import FileSink, MemorySink, Sink
+from rodneuron.engine.plan.planning import Plan
+from rodneuron.engine.process import ranks
+from rodneuron.engine.process.progress import bar
+from rodneuron.engine.record.sinks import FileSink, MemorySink, Sink
+from rodneuron.engine.run import dispatch
+from rodneuron.engine.run.runner import Job
 from rodneuron.errors import FileError
 from rodneuron.results import checkpoints, storage
 from rodneuron.results.result import Result, load

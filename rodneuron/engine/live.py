@@ -8,14 +8,17 @@ from typing import Any, overload
 import numpy as np
 
 from rodneuron import checks
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.network import Connected, flatten
-from rodneuron.descriptions.resolution import resolve
-from rodneuron.descriptions.stimuli import Stimulus
-from rodneuron.descriptions.synapses import Ribbon
-from rodneuron.engine import host, loader, ranks, rest, tiling, worker
-from rodneuron.engine.assembly import Assembly
-from rodneuron.engine.playback import Playback
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.networks.network import Connected, flatten
+from rodneuron.descriptions.stimuli.resolution import resolve
+from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.engine.mechanisms import loader
+from rodneuron.engine.model import tiling
+from rodneuron.engine.model.assembly import Assembly
+from rodneuron.engine.process import host, ranks, worker
+from rodneuron.engine.rest import steady_state
+from rodneuron.engine.run.playback import Playback
 from rodneuron.errors import BadTypeError, BadValueError, SimulationError, warn
 
 _serial = itertools.count()
@@ -200,10 +203,10 @@ def build(model: Cell | Connected, *stimuli: Stimulus, seed: int | None = None) 
     if shared:
         ranks.require_same([model, list(stimuli), seed])
         inputs.seed = ranks.on_first(int, inputs.seed)
-        start = ranks.on_first(worker.call, rest.find, network, inputs.steady)
+        start = ranks.on_first(worker.call, steady_state.find, network, inputs.steady)
         network = network.tile(tiling.owners(network, ranks.count()) == ranks.mine())
     else:
-        start = worker.call(rest.find, network, inputs.steady)
+        start = worker.call(steady_state.find, network, inputs.steady)
     for note in start.notes:
         warn(note)
     return Live(Assembly(network, inputs, start.state, f"rn{next(_serial)}"))

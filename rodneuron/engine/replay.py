@@ -6,9 +6,11 @@ from typing import Any
 
 from rodneuron import checks, files
 from rodneuron.descriptions.base import digest, from_data
-from rodneuron.descriptions.network import flatten
-from rodneuron.engine import execution, planning, ranks
-from rodneuron.engine.runner import Solver
+from rodneuron.descriptions.networks.network import flatten
+from rodneuron.engine import execution
+from rodneuron.engine.plan import planning
+from rodneuron.engine.process import ranks
+from rodneuron.engine.run.runner import Solver
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import FileError, warn
 from rodneuron.results import storage

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from rodneuron import checks
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.network import Connected
-from rodneuron.descriptions.stimuli import Stimulus
-from rodneuron.engine import execution, planning, ranks
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.networks.network import Connected
+from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.engine import execution
+from rodneuron.engine.plan import planning
+from rodneuron.engine.process import ranks
 from rodneuron.files import PathLike
 from rodneuron.results.result import Result
 

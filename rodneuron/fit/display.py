@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rodneuron.data.recording import QUANTITIES, bin_means, literal
-from rodneuron.descriptions import summary
+from rodneuron.descriptions.cells import summary
 from rodneuron.results import drawing
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from rodneuron import checks
 from rodneuron.checks import Floats
 from rodneuron.data.recording import Recording, held_means, per_sweep
-from rodneuron.descriptions.movies import DriftingGrating, Movie, MovingBar
-from rodneuron.descriptions.noise import Noise
-from rodneuron.descriptions.stimuli import Background, Flash, LightWaveform, Stimulus
+from rodneuron.descriptions.stimuli.movies import DriftingGrating, Movie, MovingBar
+from rodneuron.descriptions.stimuli.noise import Noise
+from rodneuron.descriptions.stimuli.stimuli import Background, Flash, LightWaveform, Stimulus
 from rodneuron.errors import BadTypeError, BadValueError, warn
 
 Stimuli = Stimulus | Sequence[Stimulus | Sequence[Stimulus]]

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from rodneuron import checks, machine
 from rodneuron.checks import Floats
 from rodneuron.data.recording import Recording, bin_means, bins
-from rodneuron.descriptions.cells import Cell
-from rodneuron.engine.trials import Trials
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.engine.plan.variants import Trials
 from rodneuron.errors import BadTypeError, BadValueError, SimulationError, warn
 from rodneuron.fit import cautions, experiment, search, space, uncertainty
 from rodneuron.fit.experiment import Experiment, Stimuli

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rodneuron.checks import Floats
-from rodneuron.engine.runner import Solver
-from rodneuron.engine.trials import Trials
+from rodneuron.engine.plan.variants import Trials
+from rodneuron.engine.run.runner import Solver
 from rodneuron.errors import RodNeuronError
 from rodneuron.fit.space import Space
 

@@ -9,7 +9,7 @@ from rodneuron import files, protocols
 from rodneuron.analysis.measurement import Measurement
 from rodneuron.checks import Floats
 from rodneuron.data.recording import Recording
-from rodneuron.descriptions.cells import Cell
+from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.fit import cautions, display, saving
 from rodneuron.fit.experiment import Experiment
 from rodneuron.fit.problem import Problem

@@ -8,7 +8,7 @@ import numpy as np
 from rodneuron import files
 from rodneuron.data import units
 from rodneuron.descriptions.base import to_data
-from rodneuron.engine.planning import versions
+from rodneuron.engine.plan.planning import versions
 from rodneuron.fit.experiment import Experiment
 from rodneuron.results import models, tables
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from rodneuron.checks import Floats
-from rodneuron.engine import batch
-from rodneuron.engine.progress import bar
+from rodneuron.engine.process import batch
+from rodneuron.engine.process.progress import bar
 from rodneuron.errors import RodNeuronError
 from rodneuron.fit.problem import Problem
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rodneuron import checks
 from rodneuron.checks import Floats
-from rodneuron.descriptions.cells import Cell
+from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.models import usual
 

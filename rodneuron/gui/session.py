@@ -5,7 +5,7 @@ import os
 import sys
 from typing import NoReturn
 
-from rodneuron.engine import nrniv, sources
+from rodneuron.engine.mechanisms import nrniv, sources
 from rodneuron.errors import RodNeuronError
 
 _X11 = "XQuartz" if sys.platform == "darwin" else "libX11 (`sudo apt install libx11-6`)"

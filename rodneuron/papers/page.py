@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from rodneuron import files
-from rodneuron.engine.planning import versions
+from rodneuron.engine.plan.planning import versions
 from rodneuron.papers.claims import Row
 from rodneuron.papers.report import Report, Written
 

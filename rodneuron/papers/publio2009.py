@@ -8,9 +8,9 @@ import numpy as np
 from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.checks import Floats
 from rodneuron.data import read_table, read_wiring
-from rodneuron.descriptions.photoreceptors import Rod
+from rodneuron.descriptions.cells.photoreceptors import Rod
 from rodneuron.descriptions.retina import Retina
-from rodneuron.descriptions.stimuli import Photocurrent
+from rodneuron.descriptions.stimuli.stimuli import Photocurrent
 from rodneuron.engine.simulation import simulate
 from rodneuron.models.publio2009 import CITATION
 from rodneuron.papers import publio2009_sweep as sweep

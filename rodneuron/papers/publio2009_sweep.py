@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodneuron.checks import Floats
-from rodneuron.descriptions.photoreceptors import Rod
+from rodneuron.descriptions.cells.photoreceptors import Rod
 from rodneuron.descriptions.retina import Retina
-from rodneuron.engine import batch
+from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import RodNeuronWarning
 

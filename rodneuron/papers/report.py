@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rodneuron import files
 from rodneuron.analysis import panels
-from rodneuron.engine import batch
+from rodneuron.engine.process import batch
 from rodneuron.errors import warn
 from rodneuron.papers.claims import Figure, Findings, Paper, Row, judged
 from rodneuron.results import tables

@@ -9,8 +9,8 @@ from rodneuron import analysis, checks
 from rodneuron.analysis import fitting
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, joined, panels, quantities
 from rodneuron.analysis.panels import Curve
-from rodneuron.descriptions.patterns import PatternLike
-from rodneuron.descriptions.stimuli import Background, Flash
+from rodneuron.descriptions.space.patterns import PatternLike
+from rodneuron.descriptions.stimuli.stimuli import Background, Flash
 from rodneuron.protocols import light
 from rodneuron.protocols.bench import Bench, Model, calcium_clamped, perform, stacked, window
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from rodneuron import checks
 from rodneuron.checks import Floats
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.circuit import Circuit
-from rodneuron.descriptions.grid import Grid
-from rodneuron.descriptions.network import Connected, flatten
-from rodneuron.descriptions.patterns import Cells
-from rodneuron.descriptions.stimuli import Background, HoldingCurrent, Stimulus
-from rodneuron.engine import batch, stepping
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.networks.circuit import Circuit
+from rodneuron.descriptions.networks.grid import Grid
+from rodneuron.descriptions.networks.network import Connected, flatten
+from rodneuron.descriptions.space.patterns import Cells
+from rodneuron.descriptions.stimuli.stimuli import Background, HoldingCurrent, Stimulus
+from rodneuron.engine.plan import stepping
+from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, warn
 from rodneuron.results.drawing import label

@@ -7,8 +7,8 @@ from rodneuron.analysis import frequency
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, quantities
 from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.checks import Floats
-from rodneuron.descriptions.patterns import PatternLike
-from rodneuron.descriptions.stimuli import CurrentWaveform, LightWaveform
+from rodneuron.descriptions.space.patterns import PatternLike
+from rodneuron.descriptions.stimuli.stimuli import CurrentWaveform, LightWaveform
 from rodneuron.errors import BadValueError
 from rodneuron.protocols.bench import Bench, Model, Steady, Traces, checked_contrast
 from rodneuron.protocols.light import criterion_flash

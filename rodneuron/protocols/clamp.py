@@ -11,8 +11,8 @@ from rodneuron.analysis.channels import AT_REVERSAL, chord
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, quantities
 from rodneuron.analysis.panels import Curve, Panel, family
 from rodneuron.checks import Floats
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.stimuli import Stimulus, VoltageClamp
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.stimuli.stimuli import Stimulus, VoltageClamp
 from rodneuron.errors import BadValueError
 from rodneuron.protocols.bench import Bench, Model, Steady, Traces, listed
 

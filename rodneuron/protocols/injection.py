@@ -13,7 +13,7 @@ from rodneuron.analysis.frequency import spectrum
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, quantities, stack
 from rodneuron.analysis.panels import Curve, Map, Panel, family, short
 from rodneuron.checks import Floats
-from rodneuron.descriptions.stimuli import CurrentSine, CurrentStep
+from rodneuron.descriptions.stimuli.stimuli import CurrentSine, CurrentStep
 from rodneuron.errors import BadValueError
 from rodneuron.protocols.bench import Bench, Model, Steady, perform, stacked
 from rodneuron.protocols.light import responses

@@ -10,8 +10,8 @@ from rodneuron.analysis import fitting
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, quantities
 from rodneuron.analysis.panels import Curve, Panel, family
 from rodneuron.checks import Floats
-from rodneuron.descriptions.patterns import PatternLike
-from rodneuron.descriptions.stimuli import Flash, Photocurrent, Stimulus
+from rodneuron.descriptions.space.patterns import PatternLike
+from rodneuron.descriptions.stimuli.stimuli import Flash, Photocurrent, Stimulus
 from rodneuron.errors import BadValueError, SimulationError
 from rodneuron.protocols.bench import Bench, Model, Steady, Traces, window
 from rodneuron.results.drawing import label

@@ -18,10 +18,10 @@ from rodneuron.analysis.measurement import (
 )
 from rodneuron.analysis.panels import Curve, Panel, family
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions import patterns
-from rodneuron.descriptions.network import Network
-from rodneuron.descriptions.patterns import Cells
-from rodneuron.descriptions.stimuli import Stimulus, VoltageClamp
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.space.patterns import Cells
+from rodneuron.descriptions.stimuli.stimuli import Stimulus, VoltageClamp
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.protocols.bench import Bench, Model, Steady
 from rodneuron.protocols.light import SAMPLES, responses

@@ -10,11 +10,11 @@ from rodneuron import analysis, checks
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, quantities
 from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.checks import Floats
-from rodneuron.descriptions import patterns
-from rodneuron.descriptions.grid import Grid
-from rodneuron.descriptions.noise import ChannelNoise, DarkNoise, Noise, PhotonNoise
-from rodneuron.descriptions.patterns import Grating
-from rodneuron.descriptions.stimuli import Background, Stimulus, VoltageClamp
+from rodneuron.descriptions.networks.grid import Grid
+from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.space.patterns import Grating
+from rodneuron.descriptions.stimuli.noise import ChannelNoise, DarkNoise, Noise, PhotonNoise
+from rodneuron.descriptions.stimuli.stimuli import Background, Stimulus, VoltageClamp
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.protocols.bench import Bench, Model, Run, checked_contrast, listed, perform
 from rodneuron.protocols.clamp import reversals

@@ -12,10 +12,10 @@ import numpy as np
 from rodneuron import checks
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, stack
 from rodneuron.analysis.panels import Panel, family, short
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.network import flatten
-from rodneuron.descriptions.stimuli import Stimulus
-from rodneuron.engine import batch
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.networks.network import flatten
+from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
 from rodneuron.protocols.bench import Bench, Model, Run, changed, listed, perform

@@ -8,7 +8,7 @@ import numpy as np
 
 from rodneuron import files, machine
 from rodneuron.checks import Floats
-from rodneuron.descriptions.lattice import Lattice
+from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, FileError
 from rodneuron.results import drawing
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.lattice import Lattice
+from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadTypeError
 
 if TYPE_CHECKING:

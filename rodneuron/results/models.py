@@ -7,8 +7,8 @@ import numpy as np
 
 from rodneuron import checks, files
 from rodneuron.descriptions.base import Description, from_data, to_data
-from rodneuron.descriptions.cells import Cell
-from rodneuron.descriptions.network import Connected
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.networks.network import Connected
 from rodneuron.errors import BadTypeError, FileError, RodNeuronError
 from rodneuron.version import __version__
 

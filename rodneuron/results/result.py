@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from rodneuron import checks
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions import summary
-from rodneuron.descriptions.lattice import Lattice
+from rodneuron.descriptions.cells import summary
+from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, warn
 from rodneuron.files import PathLike
 from rodneuron.results import animation, drawing, storage, tables

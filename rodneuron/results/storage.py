@@ -9,7 +9,7 @@ import numpy as np
 
 from rodneuron import files, machine
 from rodneuron.checks import Floats
-from rodneuron.descriptions.lattice import Lattice
+from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import FileError, RodNeuronError
 
 FORMAT = "rodneuron result"

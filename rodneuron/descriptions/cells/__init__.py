@@ -1,0 +1,1 @@
+"""One cell: its anatomy, mechanisms, parameters and synapses."""

@@ -1,0 +1,233 @@
+"""Cells: a model with its changed parameters, blocks and compartments."""
+
+import copy
+import inspect
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rodneuron import checks
+from rodneuron.checks import Ints
+from rodneuron.descriptions.base import Description
+from rodneuron.descriptions.cells import anatomy, summary
+from rodneuron.descriptions.cells.anatomy import Compartment, Value
+from rodneuron.errors import BadTypeError, BadValueError, UnknownKeywordError
+from rodneuron.models.drugs import TARGETS
+from rodneuron.models.schema import Kind, Mechanism, Model, Parameter
+
+Amounts = str | Iterable[str] | Mapping[str, float] | None
+
+_ALWAYS_RECORDABLE = ("v", "i_gap", "i_inj", "i_clamp")
+
+
+class Cell(Description):
+    """What rods, cones and lone cascades share."""
+
+    kind: ClassVar[Kind]
+
+    model: Model
+    cascade: Model | None = None
+    compartments: int = 1
+    terminal: bool = True
+    rest_near: float | None = None
+    mechanisms: tuple[Mechanism, ...]
+    definitions: dict[str, Parameter]
+    _changed: dict[str, Value]
+    open_fractions: Mapping[str, float] = {}
+    _removed: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        """Every parameter's value by name; `definitions` has their units and meanings."""
+        return {name: p.value for name, p in self.definitions.items()} | self._changed
+
+    @property
+    def currents(self) -> list[str]:
+        """The names of the membrane currents."""
+        return list(dict.fromkeys(m.current for m in self.mechanisms if m.current))
+
+    @property
+    def varying(self) -> dict[str, checks.Floats]:
+        """The parameters that differ from cell to cell."""
+        return {n: value for n, value in self._changed.items() if isinstance(value, np.ndarray)}
+
+    @property
+    def label(self) -> str:
+        """A short name for titles and messages."""
+        name = self.model.name + (" cone" if self.kind == "cone" else "")
+        return f"{name} + {self.cascade.name} (mix)" if self.cascade and self.is_mix else name
+
+    @property
+    def is_mix(self) -> bool:
+        """Whether the cell runs on a cascade other than its paper's."""
+        own = self.model.name if self.kind == "cascade" else self.model.cascade
+        return self.cascade is not None and self.cascade.name != own
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """Every difference from the printed papers."""
+        if self.cascade is None or self.cascade is self.model:
+            return self.model.departures
+        theirs = (f"{self.cascade.name}: {item}" for item in self.cascade.departures)
+        return (*self.model.departures, *theirs)
+
+    @property
+    def waveform(self) -> dict[str, float] | None:
+        """The settings of RnPhotocurrent for this cell, if a Photocurrent can drive it."""
+        if self.cascade is not None or self.model.waveform is None:
+            return None
+        return {**self.model.waveform, "open": self.open_fractions.get("i_photo", 1.0)}
+
+    def __str__(self) -> str:
+        return summary.text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.markup(self)
+
+    def intact(self) -> "Cell":
+        """The same cell with no dynamics removed, which has the same resting state."""
+        twin = copy.copy(self)
+        vars(twin)["_removed"] = ()
+        return twin
+
+    def _define(self, extra: Iterable[Parameter], changes: Mapping[str, ArrayLike]) -> None:
+        self.definitions = {}
+        capacitance = [self.model.capacitance] if self.model.capacitance else []
+        for parameter in (
+            *capacitance,
+            *extra,
+            *(p for m in self.mechanisms for p in m.parameters),
+        ):
+            if self.definitions.setdefault(parameter.name, parameter) is not parameter:
+                raise BadValueError(f"{self.label} has two parameters called {parameter.name!r}")
+        self._require_distinct_names()
+        self._changed = {name: self._checked(name, value) for name, value in changes.items()}
+        for check in filter(None, (mechanism.check for mechanism in self.mechanisms)):
+            if problem := check(self.parameters):
+                raise BadValueError(f"{self.label} has no resting state: {problem}")
+
+    def _require_distinct_names(self) -> None:
+        for name in self.definitions.keys() & {"model", "type", *_options(type(self))}:
+            raise BadValueError(f"{self.label} has a parameter called {name!r}, which is taken")
+        variables = (variable.name for m in self.mechanisms for variable in m.variables)
+        for name, count in Counter([*_ALWAYS_RECORDABLE, *self.currents, *variables]).items():
+            if count > 1:
+                raise BadValueError(f"{self.label} has two things to record called {name!r}")
+
+    def _treat(
+        self,
+        block: Amounts,
+        drugs: Amounts,
+        remove_dynamics: str | Iterable[str] | None,
+        rest_near: float | None,
+    ) -> dict[str, Any]:
+        """Apply these options, and return them checked."""
+        blocked = _amounts("block", block, f"{self.label} current", self.currents)
+        dosed = _amounts("drugs", drugs, "drug", TARGETS)
+        fractions = {name: 1 - fraction for name, fraction in blocked.items()}
+        for drug, fraction in dosed.items():
+            targets = [name for name in TARGETS[drug] if name in self.currents]
+            if not targets:
+                raise BadValueError(
+                    f"{drug} acts on {', '.join(TARGETS[drug])}, which {self.label} lacks. "
+                    f"Its currents are {', '.join(self.currents)}"
+                )
+            fractions |= {name: fractions.get(name, 1) * (1 - fraction) for name in targets}
+        self.open_fractions = fractions
+        if remove_dynamics is not None:
+            self._removed = checks.names("remove_dynamics", remove_dynamics)
+        for name in self._removed:
+            checks.choice(f"{self.label} dynamics", name, self.model.dynamics)
+        self.rest_near = checks.optional("rest_near", rest_near)
+        return {
+            "block": blocked or None,
+            "drugs": dosed or None,
+            "remove_dynamics": self._removed or None,
+            "rest_near": self.rest_near,
+        }
+
+    def _checked(self, name: str, value: ArrayLike) -> Value:
+        if name not in self.definitions:
+            if any(name == parameter.name for parameter in anatomy.GEOMETRY):
+                raise UnknownKeywordError(f"{name} is a parameter only with compartments=3")
+            known = [*self.definitions, *_options(type(self))]
+            raise UnknownKeywordError(checks.unknown(f"{self.label} parameter", name, known))
+        definition = self.definitions[name]
+        values = checks.array(name, value, definition.domain)
+        if isinstance(value, bool) or not values.size:
+            raise BadTypeError(f"{name} must be a number ({definition.unit}), not {value!r}")
+        if definition.maximum is not None and (values > definition.maximum).any():
+            raise BadValueError(
+                f"{name} must be at most {definition.maximum:g}; got {values.max():g}. "
+                f"Its unit is {definition.unit}, and its usual value {definition.value:g}"
+            )
+        return values if values.ndim else float(values)
+
+    def home(self, place: str) -> str:
+        """The section that holds the compartment `place`."""
+        return place if self.compartments == 3 else "inner"
+
+    def sections(self, rows: Ints) -> list[Compartment]:
+        """The compartments, inner segment first, with RANGE values in NEURON's units.
+
+        `rows` picks entries of the parameters that vary from cell to cell.
+        """
+        values = self.parameters | {n: v.ravel()[rows] for n, v in self.varying.items()}
+        three = self.compartments == 3
+        parts = anatomy.divided(values, self.terminal) if three else anatomy.single()
+        for part in parts:
+            # A lone cascade has no membrane to charge: its voltage stays where it starts.
+            cm = 1e30
+            if self.model.capacitance is not None:
+                cm = _converted(self.model.capacitance, values, part.area / part.shares["membrane"])
+            part.values["cm"] = cm
+            part.capacitance = cm * part.area / 100
+            for mechanism in self.mechanisms:
+                if mechanism.place in part.shares:
+                    self._insert(mechanism, part, values)
+        return parts
+
+    def _insert(self, mechanism: Mechanism, part: Compartment, values: dict[str, Value]) -> None:
+        spread = part.area / part.shares[mechanism.place]
+        ranges: dict[str, Value] = dict(mechanism.settings)
+        ranges |= {p.variable: _converted(p, values, spread) for p in mechanism.parameters}
+        if mechanism.strength == "density":
+            ranges["density"] = 0.1 / spread
+        for name in self._removed:
+            ranges |= self.model.dynamics[name].get(mechanism.suffix, {})
+        if mechanism.current and mechanism.current in self.open_fractions:
+            if mechanism.strength not in ranges:
+                raise BadValueError(
+                    f"{mechanism.current} cannot be blocked: no parameter of "
+                    f"{mechanism.suffix} sets its strength {mechanism.strength!r}"
+                )
+            open_fraction = self.open_fractions[mechanism.current]
+            ranges[mechanism.strength] = ranges[mechanism.strength] * open_fraction
+        part.suffixes.append(mechanism.suffix)
+        part.values |= {f"{name}_{mechanism.suffix}": value for name, value in ranges.items()}
+
+
+def _options(kind: type) -> list[str]:
+    arguments = inspect.signature(kind).parameters.values()
+    return [argument.name for argument in arguments if argument.kind == argument.KEYWORD_ONLY]
+
+
+def _converted(parameter: Parameter, values: Mapping[str, Value], spread: Value) -> Any:
+    assert parameter.scale is not None
+    scaled = values[parameter.name] * parameter.scale
+    return scaled / spread**parameter.per_area if parameter.per_area else scaled
+
+
+def _amounts(argument: str, given: Amounts, kind: str, options: Iterable[str]) -> dict[str, float]:
+    """Names, or {name: fraction}, as {name: fraction}."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        given = dict.fromkeys(checks.names(argument, given), 1.0)
+    return {
+        checks.choice(kind, name, options): checks.number(f"{argument}[{name!r}]", part, "fraction")
+        for name, part in given.items()
+    }

@@ -1,0 +1,201 @@
+"""Mosaics of photoreceptors joined by gap junctions."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rodneuron import checks, machine
+from rodneuron.checks import Floats, Ints
+from rodneuron.descriptions.base import Description
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.networks.network import Network, Population
+from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.space.lattice import Lattice
+from rodneuron.descriptions.space.patterns import PatternLike
+from rodneuron.errors import BadTypeError, BadValueError, TooLargeError
+
+Coupling = float | Mapping[str, float] | ArrayLike
+
+
+class Grid(Description):
+    """Copies of a cell on a lattice, numbered row by row.
+
+    shape: (n,) for a chain or (rows, columns).
+    g_gap: nS per junction: one number, {direction: nS}, or a value for each of `bonds`. The
+        directions are "x" and "y", or "x", "down_right" and "down_left" if hexagonal.
+        By default it is the paper's value.
+    lattice: "square" or "hex".
+    edges: "sealed" or "periodic".
+    bonds: pairs of cell numbers to join, in place of the lattice's neighbours.
+    probability: the chance that each bond is present, drawn from `seed`.
+    spacing: µm between neighbours; by default the paper's.
+    cone, cone_sites: a Cone that takes the rod's place wherever that pattern is 1.
+    g_rod_cone: nS between a cone and each rod next to it; cones are not joined to each other.
+
+    `bonds` then lists the pairs, and `conductances` their nS (0 if absent).
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        shape: int | Sequence[int],
+        g_gap: Coupling | None = None,
+        *,
+        lattice: str = "square",
+        edges: str = "sealed",
+        bonds: ArrayLike | None = None,
+        probability: float = 1.0,
+        seed: int | None = None,
+        spacing: float | None = None,
+        cone: Cell | None = None,
+        cone_sites: PatternLike = None,
+        g_rod_cone: float | None = None,
+    ) -> None:
+        if not isinstance(cell, Cell):
+            raise BadTypeError(f"a Grid is made of a cell such as Rod(), not {cell!r:.60}")
+        self.cell = cell
+        self.shape = _shape(shape)
+        spacing = cell.model.spacing if spacing is None else spacing
+        self.spacing = checks.number("spacing", spacing, "positive")
+        checks.choice("lattice", lattice, ("square", "hex"))
+        if lattice == "hex" and len(self.shape) == 1:
+            raise BadValueError("a hexagonal lattice needs shape=(rows, columns)")
+        self.lattice = Lattice(self.shape, lattice, self.spacing)
+        self.size = self.lattice.size
+        machine.require_memory(
+            self.size * machine.BYTES_PER_COMPARTMENT * cell.compartments / machine.ranks(),
+            f"a grid of {self.size:,} cells",
+            "Use a smaller shape.",
+        )
+        _match_parameters(cell, self.shape)
+
+        periodic = checks.choice("edges", edges, ("sealed", "periodic")) == "periodic"
+        if bonds is not None and periodic:
+            raise BadValueError("bonds replaces the lattice's neighbours, so edges cannot apply")
+        listed = None if bonds is None else _bonds(bonds, self.size)
+        directions = self.lattice.neighbours(periodic) if listed is None else {"bonds": listed}
+        self.bonds: Ints = np.concatenate(list(directions.values()))
+        if g_gap is None:
+            g_gap = 0.0 if cell.kind == "cascade" else cell.model.g_gap
+        self.g_gap, conductances = _conductances(g_gap, directions)
+        if cell.kind == "cascade" and conductances.any():
+            raise BadValueError("a Cascade has no membrane to couple; use a Rod, or g_gap=0")
+
+        self.cone, self.is_cone = cone, _cone_mask(cell, cone, cone_sites, self.lattice)
+        if cone is not None:
+            g_rod_cone = cone.model.g_gap if g_rod_cone is None else g_rod_cone
+            g_rod_cone = checks.number("g_rod_cone", g_rod_cone, "nonnegative")
+            conductances = np.choose(
+                self.is_cone[self.bonds].sum(axis=1), [conductances, g_rod_cone, 0]
+            )
+        elif g_rod_cone is not None:
+            raise BadValueError("g_rod_cone needs a cone and its cone_sites")
+
+        self.probability = checks.number("probability", probability, "fraction")
+        self.seed = None if seed is None else checks.integer("seed", seed)
+        if self.probability < 1:
+            self.seed = secrets.randbits(31) if seed is None else self.seed
+            draws = np.random.default_rng(self.seed).random(len(self.bonds))
+            conductances = conductances * (draws < self.probability)
+        self.conductances: Floats = conductances
+        self.bonds.flags.writeable = self.conductances.flags.writeable = False
+        self._freeze(
+            cell=cell,
+            shape=self.shape,
+            g_gap=self.g_gap,
+            lattice=lattice,
+            edges=edges,
+            bonds=listed,
+            probability=self.probability,
+            seed=self.seed,
+            spacing=self.spacing,
+            cone=cone,
+            cone_sites=patterns.checked(cone_sites, "fraction"),
+            g_rod_cone=g_rod_cone,
+        )
+
+    @property
+    def positions(self) -> Floats:
+        """(x, y) of every cell in µm, with cell 0 at the origin and y running down the rows."""
+        return self.lattice.positions.copy()
+
+    def network(self) -> Network:
+        """The cells and the junctions that are present."""
+        kinds = [
+            (self.cell, np.flatnonzero(~self.is_cone)),
+            (self.cone, np.flatnonzero(self.is_cone)),
+        ]
+        present = self.conductances > 0
+        populations = tuple(Population(cell, at, at) for cell, at in kinds if cell and at.size)
+        return Network(populations, self.lattice, self.bonds[present], self.conductances[present])
+
+
+def _shape(shape: int | Sequence[int]) -> tuple[int, ...]:
+    listed = shape.tolist() if isinstance(shape, np.ndarray) else shape
+    sides = tuple(listed) if isinstance(listed, Sequence) else (listed,)
+    if len(sides) not in (1, 2):
+        raise BadValueError(f"shape must be (n,) or (rows, columns); got {shape!r:.60}")
+    whole = tuple(checks.integer("each side of shape", side, 1) for side in sides)
+    if max(whole) > 2**31:
+        raise TooLargeError("shape has more cells than memory can hold")
+    return whole
+
+
+def _match_parameters(cell: Cell, shape: tuple[int, ...]) -> None:
+    for name, values in cell.varying.items():
+        if values.shape != shape:
+            raise BadValueError(f"{name} has shape {values.shape}, but the grid has {shape}")
+
+
+def _cone_mask(cell: Cell, cone: Cell | None, sites: PatternLike, lattice: Lattice) -> np.ndarray:
+    if (cone is None) != (sites is None):
+        raise BadValueError("give cone and cone_sites together")
+    if cone is None:
+        return np.zeros(lattice.size, bool)
+    if not isinstance(cone, Cell) or (cell.kind, cone.kind) != ("rod", "cone"):
+        raise BadTypeError("cone must be a Cone(...), in a grid of rods")
+    _match_parameters(cone, lattice.shape)
+    weights = patterns.resolved(patterns.checked(sites, "fraction"), lattice)
+    if not np.isin(weights, (0, 1)).all():
+        raise BadValueError("cone_sites must hold only 0 and 1")
+    return weights > 0
+
+
+def _bonds(bonds: ArrayLike, size: int) -> Ints:
+    pairs = checks.indices("bonds", bonds, size)
+    if not pairs.size:
+        return pairs.reshape(0, 2)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise BadValueError(f"bonds must be pairs of cell numbers; got shape {pairs.shape}")
+    for cell, _ in pairs[pairs[:, 0] == pairs[:, 1]]:
+        raise BadValueError(f"bonds joins cell {cell} to itself")
+    distinct, counts = np.unique(np.sort(pairs, axis=1), axis=0, return_counts=True)
+    for first, second in distinct[counts > 1]:
+        raise BadValueError(
+            f"bonds joins cells {first} and {second} twice; a junction works both ways, "
+            "so list it once"
+        )
+    return pairs
+
+
+def _conductances(g_gap: Coupling, directions: dict[str, Ints]) -> tuple[Coupling, Floats]:
+    """`g_gap` checked, and its value for every bond."""
+    counts = [len(pairs) for pairs in directions.values()]
+    if isinstance(g_gap, Mapping):
+        for direction in g_gap:
+            checks.choice("direction", direction, directions)
+        for direction in directions.keys() - g_gap.keys():
+            raise BadValueError(f"g_gap needs a value for the direction {direction!r} too")
+        checked = {d: checks.number(f"g_gap[{d!r}]", g_gap[d], "nonnegative") for d in directions}
+        return checked, np.repeat(list(checked.values()), counts)
+    values = checks.array("g_gap", g_gap, "nonnegative")
+    if not values.ndim:
+        return float(values), np.full(sum(counts), values)
+    if values.shape != (sum(counts),):
+        raise BadValueError(
+            f"g_gap has shape {values.shape}. Give one number, a value for each of the "
+            f"{sum(counts)} bonds, or a dict with the keys {', '.join(directions)}"
+        )
+    return values, values

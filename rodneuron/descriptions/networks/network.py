@@ -1,0 +1,135 @@
+"""Any model, flattened into numbered cells and the junctions between them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from rodneuron.checks import Floats, Ints
+from rodneuron.descriptions.cells.anatomy import Compartment
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.cells.synapses import Synapses
+from rodneuron.descriptions.space.lattice import Lattice
+from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.models.schema import Mechanism
+
+
+@dataclass(frozen=True)
+class Population:
+    """The `members` of a network that are one kind of cell, in rising order.
+
+    `rows` gives each one's entry in the parameters that vary from cell to cell.
+    """
+
+    cell: Cell
+    members: Ints
+    rows: Ints
+
+    @cached_property
+    def sections(self) -> list[Compartment]:
+        return self.cell.sections(self.rows)
+
+    def subset(self, chosen: np.ndarray) -> "Population":
+        """The members that this mask marks."""
+        return replace(self, members=self.members[chosen], rows=self.rows[chosen])
+
+    def holders(self, mechanism: Mechanism) -> list[Compartment]:
+        """The compartments that hold `mechanism`."""
+        return [part for part in self.sections if mechanism.suffix in part.suffixes]
+
+
+@dataclass(frozen=True)
+class Network:
+    """Cells numbered from 0, and `bonds` (pairs of cells) of conductance `g` (nS)."""
+
+    populations: tuple[Population, ...]
+    lattice: Lattice
+    bonds: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    g: Floats = field(default_factory=lambda: np.empty(0))
+    least_stiffness: float = 0.0
+    synapses: tuple[Synapses, ...] = ()
+    whole: "Network | None" = None  # set in a tile, which holds only some of the cells
+
+    @property
+    def size(self) -> int:
+        return self.whole.size if self.whole else sum(len(p.members) for p in self.populations)
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """Which of the cell numbers this network holds."""
+        present = np.zeros(self.size, bool)
+        for population in self.populations:
+            present[population.members] = True
+        return present
+
+    def tile(self, cells: np.ndarray) -> "Network":
+        """Only the cells of this mask, keeping their numbers and every connection."""
+        parts = (p.subset(cells[p.members]) for p in self.populations)
+        return replace(self, populations=tuple(p for p in parts if p.members.size), whole=self)
+
+    @cached_property
+    def has_terminal(self) -> np.ndarray:
+        """Which cells have a terminal that is a section of its own."""
+        separate = np.zeros(self.size, bool)
+        for population in (self.whole or self).populations:
+            separate[population.members] = population.cell.compartments == 3
+        return separate
+
+    @property
+    def compartment_count(self) -> int:
+        return sum(len(p.members) * p.cell.compartments for p in self.populations)
+
+    @cached_property
+    def coupling(self) -> Floats:
+        """Each cell's summed junction conductance, in nS."""
+        return np.bincount(self.bonds.ravel(), np.repeat(self.g, 2), self.size).astype(float)
+
+    @cached_property
+    def stiffness(self) -> float:
+        """A bound on how fast (per ms) the junctions can level a voltage difference."""
+        if self.whole:
+            return self.whole.stiffness
+        rates = (self.coupling[p.members] / p.sections[0].capacitance for p in self.populations)
+        return max(self.least_stiffness, *(2 * float(rate.max()) for rate in rates))
+
+    @cached_property
+    def half_junctions(self) -> tuple[Ints, Ints, Floats, Ints]:
+        """Each side of each bond: its cell, the neighbour, nS, and its rank among the cell's."""
+        order = np.argsort(self.bonds.ravel(), kind="stable")
+        cell, neighbour = self.bonds.ravel()[order], self.bonds[:, ::-1].ravel()[order]
+        rank = np.arange(len(cell)) - np.searchsorted(cell, cell)
+        here = self.present[cell]
+        return cell[here], neighbour[here], np.repeat(self.g, 2)[order][here], rank[here]
+
+    def copies(self, cells: Ints) -> "Network":
+        """Unconnected copies of `cells`, numbered in the order given."""
+        populations = []
+        for population in self.populations:
+            (chosen,) = np.nonzero(np.isin(cells, population.members))
+            if chosen.size:
+                rows = population.rows[np.searchsorted(population.members, cells[chosen])]
+                populations.append(replace(population, members=chosen, rows=rows))
+        return Network(tuple(populations), Lattice((len(cells),), "square", self.lattice.spacing))
+
+
+@runtime_checkable
+class Connected(Protocol):
+    """A description of several cells."""
+
+    def network(self) -> Network: ...
+
+
+def flatten(model: Cell | Connected) -> Network:
+    """The network of any model; a lone cell is a network of one."""
+    if isinstance(model, Connected) and not isinstance(model, type):
+        return model.network()
+    if not isinstance(model, Cell):
+        raise BadTypeError(f"the model must be a cell such as Rod(), or a Grid, not {model!r:.60}")
+    for name, values in model.varying.items():
+        raise BadValueError(
+            f"{name} has a value for each of several cells, so put the cell in a "
+            f"Grid(cell, shape={values.shape}); g_gap=0 leaves them uncoupled"
+        )
+    first = np.zeros(1, dtype=np.int64)
+    return Network((Population(model, first, first),), Lattice((1,), "square", model.model.spacing))

@@ -1,0 +1,1 @@
+"""Positions on the retina, and patterns and pictures over them."""

@@ -1,0 +1,180 @@
+"""Spatial patterns: a weight for each cell of a mosaic. Lengths are in µm."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rodneuron import checks
+from rodneuron.checks import Domain, Floats
+from rodneuron.descriptions.base import Description
+from rodneuron.descriptions.space import images
+from rodneuron.descriptions.space.lattice import Lattice
+from rodneuron.errors import BadValueError, warn
+from rodneuron.files import PathLike
+
+# Keeps a cell that sits exactly on an edge from depending on rounding.
+_EDGE = 1e-9
+
+
+class Pattern(Description):
+    """Light or current that differs from cell to cell."""
+
+    def weights(self, lattice: Lattice) -> Floats:
+        """A weight for each site."""
+        raise NotImplementedError
+
+
+PatternLike = Pattern | ArrayLike | PathLike | None
+
+
+class Cells(Pattern):
+    """Weight 1 on the cells with these numbers."""
+
+    def __init__(self, numbers: int | Sequence[int]) -> None:
+        self.numbers = np.atleast_1d(checks.indices("numbers", numbers))
+        if self.numbers.ndim != 1 or not self.numbers.size:
+            raise BadValueError("Cells takes one cell number or a flat list of them")
+        self._freeze(numbers=self.numbers)
+
+    def weights(self, lattice: Lattice) -> Floats:
+        return self.among(lattice.size)
+
+    def among(self, size: int) -> Floats:
+        weights = np.zeros(size)
+        weights[checks.indices("Cells", self.numbers, size)] = 1
+        return weights
+
+
+class Slit(Pattern):
+    """Weight 1 on cells whose centre is in a bar.
+
+    position: of the bar's middle, measured from cell 0 along the direction `angle`.
+    width: by default one cell spacing.
+    angle: degrees from x towards y; at 0 the bar covers a column.
+    """
+
+    def __init__(self, position: float = 0, width: float | None = None, angle: float = 0) -> None:
+        self.position = checks.number("position", position)
+        self.width = checks.optional("width", width, "positive")
+        self.angle = checks.number("angle", angle)
+        self._freeze(position=self.position, width=self.width, angle=self.angle)
+
+    def weights(self, lattice: Lattice) -> Floats:
+        offset = along(lattice, self.angle) - self.position + _EDGE
+        half = (self.width or lattice.spacing) / 2
+        return _some(self, (offset >= -half) & (offset < half), lattice)
+
+
+class Spot(Pattern):
+    """Weight 1 on cells whose centre is in a disc; `centre` is (x, y), or the middle cell."""
+
+    def __init__(self, diameter: float, centre: Sequence[float] | None = None) -> None:
+        self.diameter = checks.number("diameter", diameter, "positive")
+        self.centre = None if centre is None else checks.series("centre", centre)
+        if self.centre is not None and len(self.centre) != 2:
+            raise BadValueError("centre must be (x, y) in µm")
+        self._freeze(diameter=self.diameter, centre=self.centre)
+
+    def weights(self, lattice: Lattice) -> Floats:
+        centre = lattice.positions[lattice.middle] if self.centre is None else self.centre
+        distance = np.hypot(*(lattice.positions - centre).T)
+        return _some(self, distance <= self.diameter / 2 + _EDGE, lattice)
+
+
+class Grating(Pattern):
+    """Weight 1 + contrast * cos(2π d/period - phase) at a distance d along `angle`.
+
+    The stimulus's intensity is therefore the mean. Angle and phase are in degrees.
+    """
+
+    def __init__(
+        self, period: float, contrast: float = 1, angle: float = 0, phase: float = 0
+    ) -> None:
+        self.period = checks.number("period", period, "positive")
+        self.contrast = checks.number("contrast", contrast, "fraction")
+        self.angle = checks.number("angle", angle)
+        self.phase = checks.number("phase", phase)
+        self._freeze(period=self.period, contrast=self.contrast, angle=self.angle, phase=self.phase)
+
+    def weights(self, lattice: Lattice) -> Floats:
+        if self.period < (shortest := lattice.shortest_period(self.angle)) - _EDGE:
+            warn(
+                f"{self} is aliased: cells {lattice.spacing:g} µm apart resolve periods down to "
+                f"{shortest:.3g} µm"
+            )
+        phase = 2 * np.pi * along(lattice, self.angle) / self.period - np.radians(self.phase)
+        return 1 + self.contrast * np.cos(phase)
+
+
+class Image(Pattern):
+    """A picture, centred on the mosaic and seen through each cell's aperture.
+
+    source: a file, whose sRGB values become linear luminance with white as 1, or a 2D array
+        of weights that is used as it is.
+    width: of the picture; by default it just covers the mosaic. Beyond it is darkness.
+    aperture: the diameter over which a cell collects light; by default the cell spacing.
+    srgb: True reads an array as the pixels of a photograph (grey, RGB or RGBA; 8-bit, 16-bit
+        or 0 to 1), and False as weights. Arrays of 8- or 16-bit integers need one or the other.
+    """
+
+    def __init__(
+        self,
+        source: PathLike | ArrayLike,
+        width: float | None = None,
+        aperture: float | None = None,
+        *,
+        srgb: bool | None = None,
+    ) -> None:
+        if isinstance(source, str | os.PathLike):
+            images.require_decoding(srgb)
+            source, srgb = images.read(source), None
+        self.pixels = images.from_array("the image", source, srgb)
+        self.width = checks.optional("width", width, "positive")
+        self.aperture = checks.optional("aperture", aperture, "positive")
+        self._freeze(source=self.pixels, width=self.width, aperture=self.aperture)
+
+    def weights(self, lattice: Lattice) -> Floats:
+        sites = np.arange(lattice.size)
+        sampler = images.Sampler(self.pixels.shape, lattice, self.width, self.aperture, sites)
+        return sampler(self.pixels)
+
+
+def along(lattice: Lattice, angle: float) -> Floats:
+    """Each site's distance from site 0 in the direction `angle` (degrees)."""
+    direction = np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))])
+    return np.asarray(lattice.positions @ direction)
+
+
+def checked(pattern: PatternLike, domain: Domain) -> Pattern | Floats | None:
+    """A stimulus's `pattern` argument: None, a Pattern, an image file or an array."""
+    if pattern is None or isinstance(pattern, Pattern):
+        return pattern
+    if isinstance(pattern, str | os.PathLike):
+        return Image(pattern)
+    return checks.array("pattern", pattern, domain)
+
+
+def resolved(pattern: Pattern | Floats | None, lattice: Lattice) -> Floats:
+    """A checked pattern's weight for each site."""
+    if pattern is None:
+        return np.ones(lattice.size)
+    if isinstance(pattern, Pattern):
+        return pattern.weights(lattice)
+    if pattern.shape != lattice.shape:
+        hint = " Image(array) resamples a picture." if pattern.ndim == 2 else ""
+        raise BadValueError(
+            f"the pattern has shape {pattern.shape}, but the model has {lattice.shape}.{hint}"
+        )
+    return pattern.ravel()
+
+
+def _some(pattern: Pattern, inside: np.ndarray, lattice: Lattice) -> Floats:
+    if not inside.any():
+        x, y = lattice.positions.max(axis=0)
+        raise BadValueError(
+            f"{pattern} covers no cell. Lengths are in µm: the cells are {lattice.spacing:g} "
+            f"apart, from (0, 0) to ({x:g}, {y:g})"
+        )
+    return inside.astype(float)

@@ -1,0 +1,1 @@
+"""Stimuli as users write them."""

@@ -1,0 +1,64 @@
+"""Works out what a list of stimuli does to each cell of a network."""
+
+import secrets
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rodneuron import checks
+from rodneuron.checks import Floats
+from rodneuron.descriptions.base import digest
+from rodneuron.descriptions.inputs.inputs import Inputs, merged
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.errors import BadTypeError, BadValueError
+
+
+def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -> Inputs:
+    """The inputs of every cell. Noise without a seed gets a fresh one."""
+    inputs = Inputs.none(network)
+    known: dict[bytes, Floats] = {}
+    for stimulus in stimuli:
+        if not isinstance(stimulus, Stimulus):
+            hint = ". Unpack a list with *" if isinstance(stimulus, list | tuple) else ""
+            raise BadTypeError(
+                f"expected a stimulus such as Flash(...), not {stimulus!r:.60}{hint}"
+            )
+        key = digest(stimulus.pattern)
+        if key not in known:
+            known[key] = _weights(stimulus.pattern, network)
+        stimulus.add_to(inputs, _taken(stimulus, network, known[key]))
+    inputs.drives = merged(inputs.drives)
+    inputs.seed = secrets.randbits(31) if seed is None else checks.integer("seed", seed)
+    if inputs.seed >= 2**53:
+        raise BadValueError("seed must be below 2**53")
+    return inputs
+
+
+def _weights(pattern: patterns.Pattern | Floats | None, network: Network) -> Floats:
+    if pattern is None:
+        return np.ones(network.size)
+    if isinstance(pattern, patterns.Cells):
+        return pattern.among(network.size)
+    on_lattice = patterns.resolved(pattern, network.lattice)
+    return np.pad(on_lattice, (0, network.size - len(on_lattice)))
+
+
+def _taken(stimulus: Stimulus, network: Network, weights: Floats) -> Floats:
+    """`weights` without the cells that pass the stimulus over; an error if none may."""
+    reached = [p for p in network.populations if weights[p.members].any()]
+    refusing = [p for p in reached if stimulus.refusal(p.cell)]
+    for population in refusing:
+        cell = population.cell
+        # Light on a whole circuit is meant for the cells that can absorb it.
+        layered = network.size > network.lattice.size
+        passes = stimulus.selective or (layered and stimulus.pattern is None)
+        if not passes or len(refusing) == len(reached):
+            hint = ". A pattern can leave those cells out" if len(reached) > len(refusing) else ""
+            name = type(stimulus).__name__
+            raise BadValueError(f"{cell.label} cannot take {name}: {stimulus.refusal(cell)}{hint}")
+        weights = weights.copy()
+        weights[population.members] = 0
+    return weights

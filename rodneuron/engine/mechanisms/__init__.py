@@ -1,0 +1,1 @@
+"""Compiles the NMODL files and loads them into NEURON."""

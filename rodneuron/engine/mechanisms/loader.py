@@ -1,0 +1,90 @@
+"""Starts NEURON and makes sure that the mechanisms it holds are the current ones."""
+
+import functools
+import importlib
+import os
+import platform
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from rodneuron.engine.mechanisms import compiler, sources
+from rodneuron.errors import CompileError
+from rodneuron.models.schema import Mechanism
+
+_libraries: list[Path] = []
+_verified: set[tuple[str, str]] = set()
+
+
+@functools.cache
+def interpreter() -> Any:
+    """NEURON's `h`. Importing it loads any local build in the working folder."""
+    headless = sys.platform == "linux" and not os.environ.get("DISPLAY")
+    quiet = headless and "NEURON_MODULE_OPTIONS" not in os.environ
+    if quiet:
+        os.environ["NEURON_MODULE_OPTIONS"] = "-nogui"
+    try:
+        return importlib.import_module("neuron").h
+    except (ImportError, RuntimeError) as error:
+        raise CompileError(f"NEURON does not start: {error}") from error
+    finally:
+        if quiet:
+            del os.environ["NEURON_MODULE_OPTIONS"]
+
+
+@functools.cache
+def neuron() -> Any:
+    """NEURON's `h`, with the package's mechanisms loaded."""
+    _ensure(sources.ours(), tuned=True)
+    return interpreter()
+
+
+def load_foreign(mechanisms: Iterable[Mechanism]) -> None:
+    """Compile and load the mechanisms that come from users' own files."""
+    neuron()
+    _ensure({m.suffix: sources.foreign(m) for m in mechanisms if m.source}, tuned=False)
+
+
+def origin() -> str:
+    """Where the loaded mechanisms came from."""
+    neuron()
+    return ", ".join(map(str, _libraries)) or "a build that NEURON loaded at start-up"
+
+
+def loaded_code(names: Iterable[str]) -> dict[str, str]:
+    """The NMODL text that NEURON holds for each of `names` that it knows."""
+    h = interpreter()
+    wanted, found, name = set(names), {}, h.ref("")
+    for point in (0, 1):
+        listing = h.MechanismType(point)
+        for index in range(int(listing.count())):
+            listing.select(index)
+            listing.selected(name)
+            if name[0] in wanted:
+                found[name[0]] = listing.code() or ""
+    return found
+
+
+def _ensure(texts: Mapping[str, str], tuned: bool) -> None:
+    if _verified.issuperset(texts.items()):
+        return
+    present = loaded_code(texts)
+    stale = [name for name, code in present.items() if not sources.same_code(code, texts[name])]
+    if stale:
+        raise CompileError(
+            f"NEURON holds a stale build of {', '.join(stale)}: its source has changed since. "
+            f"Delete the folder {platform.machine()} that nrnivmodl made, if there is one "
+            "(nrnivmodl alone misses changes to included files), and start Python again."
+        )
+    missing = {name: text for name, text in texts.items() if name not in present}
+    if missing:
+        path = compiler.library(missing, tuned)
+        try:
+            interpreter().nrn_load_dll(str(path))
+        except RuntimeError as error:
+            raise CompileError(f"NEURON cannot load {path}: {error}") from None
+        if len(loaded_code(missing)) < len(missing):
+            raise CompileError(f"NEURON cannot load {path}; delete its folder to compile afresh")
+        _libraries.append(path)
+    _verified.update(texts.items())

@@ -1,0 +1,1 @@
+"""Turns descriptions into NEURON's sections, junctions, synapses and electrodes."""

@@ -1,0 +1,183 @@
+"""A network in NEURON: its sections, junctions and electrodes, at rest."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rodneuron.checks import Floats, Ints
+from rodneuron.descriptions.inputs.inputs import Drive, Inputs, merged
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.descriptions.stimuli import initial
+from rodneuron.engine.mechanisms.loader import neuron
+from rodneuron.engine.model import noise, tiling
+from rodneuron.engine.model.ports import Location, Port
+from rodneuron.engine.model.sections import Sections
+from rodneuron.engine.model.state import State, apply_background
+from rodneuron.engine.model.transfers import Transfers
+from rodneuron.engine.process import host
+from rodneuron.engine.process.host import Pointers
+
+_FEW = 64  # cells
+
+
+class Assembly:
+    """NEURON objects for a network or tile. Point processes are `points[place][cell]`."""
+
+    def __init__(self, network: Network, inputs: Inputs, rest: State, name: str = "rn") -> None:
+        rest = rest.moved(initial.voltages(inputs))
+        self.network, self.inputs, self.rest = network, inputs, rest
+        self.points: dict[str, np.ndarray] = {}
+        self.ports: list[Port] = []
+        self.noises = [one for p in network.populations for one in noise.placements(p, inputs)]
+        self.clamped = inputs.clamped[network.present[inputs.clamped]]
+        self.strips: list[Ints] = []
+        self._anchors: dict[int, Any] = {}
+        self.sections = Sections(network, name)
+        try:
+            apply_background(network, self.sections, inputs.background)
+            rest.impose(network, self.sections)
+            for placed in self.noises:
+                noise.insert(placed, inputs, self.sections)
+            self.transfers = Transfers(network, self.sections)
+            self._connect()
+            self._attach()
+        except BaseException:
+            self.free()
+            raise
+
+    def _connect(self) -> None:
+        transfers, inner = self.transfers, self.sections["inner"]
+        transfers.couple()
+        self.points |= {f"gap{k}": layer for k, layer in enumerate(transfers.junctions.layers)}
+        for index, group in enumerate(self.network.synapses):
+            here = self.network.present[group.post]
+            segments = [section(0.5) for section in inner[group.post[here]].tolist()]
+            made = transfers.add_ribbons(group.ribbon, group.pre[here], segments, group.pre)
+            # These are numbered by synapse, not by cell.
+            self.points[f"ribbon{index}"] = points = np.full(len(here), None, object)
+            points[here] = made.points
+
+    def _attach(self) -> None:
+        inputs, holding, present = self.inputs, self.rest.v[0], self.network.present
+        drives = [*inputs.drives, *merged(step.drive(holding) for step in inputs.clamp_steps)]
+        for population in self.network.populations:
+            members = population.members
+            for mechanism in population.cell.mechanisms:
+                for part in population.holders(mechanism) if mechanism.port else ():
+                    counted = mechanism.port == "light" and "PhotonNoise" in inputs.noises
+                    tail = f"_{noise.ABSORB if counted else mechanism.suffix}"
+                    self._inlet(mechanism.port, part.name, tail, members, drives)
+            for index, source in enumerate(inputs.sources):
+                cells, home = (
+                    members[source.weights[members] != 0],
+                    population.cell.home(source.place),
+                )
+                settings = {**source.settings, "weight": source.weights[cells]}
+                if source.current == "i_photo":
+                    settings |= population.cell.waveform or {}
+                self._place(f"source{index}", source.mechanism, home, cells, **settings)
+
+        steady = np.flatnonzero(inputs.holding_current * present)
+        self._place("holding", "RnInject", "inner", steady, drive=inputs.holding_current[steady])
+        self._place("clamp", "RnClamp", "inner", self.clamped, holding=holding[self.clamped])
+        self._inlet("clamp", "clamp", "", self.clamped, drives)
+        injected = self._inlet("current", "current", "", np.flatnonzero(present), drives)
+        self._place("current", "RnInject", "inner", injected)
+
+    def _inlet(
+        self, port: str | None, place: str, tail: str, cells: Ints, drives: list[Drive]
+    ) -> Ints:
+        """Open an inlet to those of `cells` that any drive reaches, and return them."""
+        arriving = [d for d in drives if d.port == port and d.weights[cells].any()]
+        films = [f for f in self.inputs.films if port == "light" and (f.sites[cells] >= 0).any()]
+        masks = [d.weights[cells] != 0 for d in arriving] + [f.sites[cells] >= 0 for f in films]
+        if port is None or not masks:
+            return cells[:0]
+        reached = cells[np.any(masks, axis=0)]
+        self.ports.append(Port(port, place, tail, reached, arriving, films))
+        return reached
+
+    def _place(self, place: str, kind: str, compartment: str, cells: Ints, **settings: Any) -> None:
+        if not cells.size:
+            return
+        if place not in self.points:
+            self.points[place] = np.full(self.network.size, None, object)
+        create, sections = getattr(neuron(), kind), self.sections[compartment]
+        for cell in cells.tolist():
+            self.points[place][cell] = create(sections[cell](0.5))
+        for variable, value in settings.items():
+            self.assign(place, cells, variable, value)
+
+    def assign(self, place: str, cells: Ints, variable: str, value: float | Floats) -> None:
+        """Set `variable` of a compartment or point process, to one value or one each."""
+        if place not in self.points:
+            self.sections.assign(place, cells, variable, value)
+            return
+        values = np.broadcast_to(value, cells.shape).tolist()
+        for point, number in zip(self.points[place][cells].tolist(), values, strict=True):
+            setattr(point, variable, number)
+
+    def _references(self, location: Location) -> Iterator[Any]:
+        if location.place in self.points:
+            points, attribute = (
+                self.points[location.place][location.cells].tolist(),
+                f"_ref_{location.variable}",
+            )
+            found: Iterator[Any] = (getattr(point, attribute) for point in points)
+        else:
+            found = self.sections.references(location.place, location.cells, location.variable)
+        return found if location.index is None else (array[location.index] for array in found)
+
+    def pointers(self, locations: list[Location]) -> Pointers:
+        """The variables of `locations`, end to end."""
+        references = (
+            reference for location in locations for reference in self._references(location)
+        )
+        return Pointers(references, sum(len(location.cells) for location in locations))
+
+    def bindings(self, location: Location) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
+        """Leading arguments and keywords for Vector.play or record, naming each one's thread."""
+        for cell, reference in zip(
+            location.cells.tolist(), self._references(location), strict=True
+        ):
+            if location.place in self.points:
+                yield (self.points[location.place][cell], reference), {}
+            elif self.network.size > _FEW:
+                yield (self._anchor(cell), reference), {}
+            else:
+                yield (reference,), {"sec": self.sections[location.place][cell]}
+
+    def _anchor(self, cell: int) -> Any:
+        """A point process of the cell. Without one, NEURON searches all cells for its thread."""
+        if self.network.coupling[cell]:
+            return self.points["gap0"][cell]
+        if cell not in self._anchors:
+            self._anchors[cell] = neuron().RnInject(self.sections["inner"][cell](0.5))
+        return self._anchors[cell]
+
+    def aim_clamps(self, second_order: bool) -> None:
+        """Tell the clamps which fixed-step method they are under."""
+        self.assign("clamp", self.clamped, "midpoint", float(second_order))
+
+    def partition(self, threads: int) -> None:
+        """Give each thread neighbouring cells, where NEURON would deal them out in turn."""
+        self.strips = tiling.strips(self.network, threads)
+        if len(self.strips) > 1:
+            host.context().nthread(len(self.strips))
+            for thread, cells in enumerate(self.strips):
+                roots = neuron().SectionList(self.sections["inner"][cells].tolist())
+                host.context().partition(thread, roots)
+
+    def free(self, may_clear: bool = True) -> None:
+        """Remove everything. Under MPI, transfers may be cleared only by all ranks at once."""
+        if len(self.strips) > 1:
+            host.context().nthread(1)
+        self.points.clear()
+        self._anchors.clear()
+        transfers: Transfers | None = getattr(self, "transfers", None)
+        if transfers:
+            transfers.retire()
+        self.sections.delete()
+        if transfers:
+            transfers.sweep(may_clear)

@@ -1,0 +1,85 @@
+"""Puts the random mechanisms into cells, each with a stream that seed and cell number fix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rodneuron.checks import Floats, Ints
+from rodneuron.descriptions.cells.anatomy import Compartment
+from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.descriptions.networks.network import Population
+from rodneuron.engine.model.sections import Sections
+from rodneuron.errors import BadValueError
+
+ABSORB, FLICKER, CHANNELS = "rn_absorb", "rn_flicker", "rn_hcn"
+SMOOTH_CHANNELS = "rn_ih"
+_SUFFIXES = {"PhotonNoise": ABSORB, "DarkNoise": FLICKER, "ChannelNoise": CHANNELS}
+# Hosts number their own streams from zero.
+_FIRST_STREAM = 0x7200_0000
+_MOST_CHANNELS = 1e7
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A random mechanism in one compartment of `cells`, acting on the mechanism `partner`."""
+
+    suffix: str
+    partner: str
+    part: Compartment
+    cells: Ints
+    settings: dict[str, float]
+
+    def streams(self, sections: Sections) -> Iterator[Any]:
+        for section in sections[self.part.name][self.cells].tolist():
+            yield getattr(section(0.5), self.suffix).stream
+
+
+def placements(population: Population, inputs: Inputs) -> list[Placement]:
+    """The random mechanisms that these cells get."""
+    found = []
+    for kind, settings in inputs.noises.items():
+        suffix = _SUFFIXES[kind]
+        for mechanism in population.cell.mechanisms:
+            smooth_ih = mechanism.suffix == SMOOTH_CHANNELS and population.cell.kind != "neuron"
+            if smooth_ih if suffix == CHANNELS else mechanism.port == "light":
+                (part,) = population.holders(mechanism)
+                found.append(
+                    Placement(suffix, mechanism.suffix, part, population.members, settings)
+                )
+    return found
+
+
+def insert(placed: Placement, inputs: Inputs, sections: Sections) -> None:
+    suffix, place, cells = placed.suffix, placed.part.name, placed.cells
+    target = {ABSORB: "drive", FLICKER: "flicker"}.get(suffix)
+    for section in sections[place][cells].tolist():
+        section.insert(suffix)
+        if target:
+            segment = section(0.5)
+            delivered = getattr(segment, f"_ref_{target}_{placed.partner}")
+            getattr(segment, suffix)._ref_delivered = delivered
+    high, low = divmod(inputs.seed, 2**32)
+    third = _FIRST_STREAM + 4 * high + list(_SUFFIXES.values()).index(suffix)
+    for cell, stream in zip(cells.tolist(), placed.streams(sections), strict=True):
+        stream.set_ids(cell, low, third)
+
+    values: dict[str, float | Floats] = dict(placed.settings)
+    if suffix == ABSORB:
+        values["light"] = inputs.background[cells]
+    if suffix == CHANNELS:
+        values = _channel_values(placed)
+        sections.assign(place, cells, f"gbar_{SMOOTH_CHANNELS}", 0.0)
+    for variable, value in values.items():
+        sections.assign(place, cells, f"{variable}_{suffix}", value)
+
+
+def _channel_values(placed: Placement) -> dict[str, float | Floats]:
+    tail, given = f"_{SMOOTH_CHANNELS}", placed.part.values
+    values = {name.removesuffix(tail): given[name] for name in given if name.endswith(tail)}
+    femtosiemens = values["gbar"] * placed.part.area * 1e7
+    count = placed.settings.get("channels") or np.rint(femtosiemens / placed.settings["unit"])
+    if np.max(count) > _MOST_CHANNELS:
+        raise BadValueError(f"{np.max(count):.0e} channels in a cell are too many to draw")
+    return values | {"channels": np.maximum(count, 1)}

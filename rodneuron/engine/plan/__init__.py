@@ -1,0 +1,1 @@
+"""Chooses the solver and the step, and controls the error."""

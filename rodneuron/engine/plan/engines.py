@@ -1,0 +1,92 @@
+"""Chooses the engine, threads and ranks for a run, and refuses what an engine cannot do."""
+
+from dataclasses import replace
+
+from rodneuron import machine
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.engine.mechanisms import core_compiler, loader, sources
+from rodneuron.engine.process import host, ranks, worker
+from rodneuron.engine.run.runner import Job, Solver
+from rodneuron.errors import BadValueError, warn
+from rodneuron.models.schema import Mechanism
+
+NAMES = ("auto", "neuron", "coreneuron")
+_COMPARTMENTS_PER_THREAD = 1000
+# Smaller models stay in the processor's cache; in larger ones the set-up grows with the square.
+_CORE_SIZES = (8000, 30_000)  # compartments
+_CORE_STEPS = 2000
+_WORTH_COMPILING = 1e9  # compartment-steps
+
+
+def check(network: Network, engine: str, threads: int | None) -> None:
+    """Refuse at once what cannot be run."""
+    foreign = _foreign(network)
+    if engine == "coreneuron" and foreign:
+        raise BadValueError(
+            "the engine coreneuron runs only rodneuron's own mechanisms, "
+            f'not {", ".join(foreign)}; use engine="neuron"'
+        )
+    if (threads or 1) > 1 and foreign:
+        loader.load_foreign(foreign.values())
+        unsafe = [name for name, code in loader.loaded_code(foreign).items() if not _safe(code)]
+        if unsafe:
+            raise BadValueError(
+                f"threads={threads} needs THREADSAFE in {', '.join(unsafe)}; or use threads=1"
+            )
+
+
+def _foreign(network: Network) -> dict[str, Mechanism]:
+    """The mechanisms from outside the package, by suffix."""
+    used = (m for population in network.populations for m in population.cell.mechanisms)
+    return {m.suffix: m for m in used if m.suffix not in sources.ours()}
+
+
+def _safe(code: str) -> bool:
+    return not code or "THREADSAFE" in code
+
+
+def settle(job: Job, solver: Solver, engine: str, threads: int | None) -> Solver:
+    """`solver`, with where it runs filled in. All ranks must call this."""
+    if solver.dt is None:
+        return solver
+    network = job.network
+    # A run beside the host's own cells goes to a worker, which is no part of the MPI job.
+    shared = ranks.count() > 1 and not any(ranks.from_all(host.holds_cells()))
+    count = ranks.count() if shared else 1
+    large = network.compartment_count >= _COMPARTMENTS_PER_THREAD
+    if large and count < ranks.count() and ranks.mine() == 0:
+        warn(
+            "rank 0 does this run alone, because NEURON holds other cells (or freed, coupled ones)"
+        )
+    own = not _foreign(network)
+    if threads is None:
+        spare = 1 if ranks.count() > 1 or worker.serving or not own else machine.cores()
+        threads = min(spare, network.compartment_count // _COMPARTMENTS_PER_THREAD)
+    largest = max(len(population.members) for population in network.populations)
+    threads = max(min(threads, largest), 1)
+    if engine == "auto":
+        engine = "coreneuron" if own and _core_pays(job, solver.dt) else "neuron"
+    if engine == "coreneuron":
+        ranks.on_first(core_compiler.library)
+    return replace(solver, engine=engine, threads=threads, ranks=count)
+
+
+def _core_pays(job: Job, dt: float) -> bool:
+    """Whether CoreNEURON's faster steps repay its set-up; docs/performance.md has the figures."""
+    size, wanted = job.network.compartment_count, job.recording
+    tstop = float(wanted.times[-1])
+    steps = tstop / dt
+    # It needs an object for each played or recorded variable, and an event for each change.
+    light_traffic = (
+        len(wanted.cells) * len(wanted.channels) <= size / 10
+        and not job.inputs.films
+        and job.inputs.knot_count(tstop) <= steps / 100
+    )
+    return (
+        ranks.count() == 1
+        and not worker.serving
+        and light_traffic
+        and _CORE_SIZES[0] <= size <= _CORE_SIZES[1]
+        and steps >= _CORE_STEPS
+        and (size * steps >= _WORTH_COMPILING or core_compiler.library_path().exists())
+    )

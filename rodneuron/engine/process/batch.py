@@ -1,0 +1,94 @@
+"""Many independent pieces of work, spread over the machine's cores."""
+
+import queue
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+from rodneuron import machine, models
+from rodneuron.engine.mechanisms import loader
+from rodneuron.engine.process import worker
+from rodneuron.engine.process.progress import bar
+from rodneuron.errors import RodNeuronWarning, warn
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+
+
+def spread(
+    function: Callable[[_Item], _Value],
+    items: Iterable[_Item],
+    label: str = "running",
+    progress: bool = True,
+    patience: float = 0.0,
+) -> list[_Value]:
+    """`function` of each item, in order. It must be importable, and the items picklable.
+
+    Each distinct warning is given once, and the first error stops all the rest. Items that
+    begin within `patience` seconds run in this process, so brief work never starts a worker.
+    """
+    listed = list(items)
+    cores, began = 1 if worker.serving else machine.cores(), time.monotonic()
+    outcomes: list[tuple[Any, list[str]]] = []
+    with bar(len(listed), "runs", label, progress) as shown:
+        for done, item in enumerate(listed):
+            count = min(len(listed) - done, cores)
+            if count > 1 and time.monotonic() - began >= patience:
+                outcomes += _in_workers(function, listed[done:], count, shown.update)
+                break
+            outcomes.append(_noting_warnings(function, item, []))
+            shown.update()
+    for note in dict.fromkeys(note for _, notes in outcomes for note in notes):
+        warn(note)
+    return [value for value, _ in outcomes]
+
+
+def _in_workers(
+    function: Callable[[Any], Any], items: list[Any], count: int, done: Callable[[], object]
+) -> list[tuple[Any, list[str]]]:
+    # Any compiling happens here, where its message is seen.
+    loader.neuron()
+    workers, registered = worker.pool(count), models.registered()
+    idle: queue.SimpleQueue[worker.Worker] = queue.SimpleQueue()
+    for member in workers:
+        idle.put(member)
+
+    def work(item: Any) -> tuple[Any, list[str]]:
+        member = idle.get()
+        try:
+            return member.call(_noting_warnings, function, item, registered)
+        finally:
+            idle.put(member)
+
+    with ThreadPoolExecutor(count) as threads:
+        futures = [threads.submit(work, item) for item in items]
+        try:
+            pending = set(futures)
+            while pending:
+                # Once NEURON is loaded, Ctrl-C does not end a wait that has no limit.
+                finished, pending = wait(pending, 0.2, "FIRST_EXCEPTION")
+                for future in finished:
+                    future.result()
+                    done()
+        except BaseException:
+            threads.shutdown(wait=False, cancel_futures=True)
+            for member in workers:
+                member.kill()
+            threads.shutdown()
+            for member in workers:
+                member.stop()
+            raise
+    return [future.result() for future in futures]
+
+
+def _noting_warnings(
+    function: Callable[[Any], Any], item: Any, registered: list[models.Model]
+) -> tuple[Any, list[str]]:
+    for model in registered:
+        models.register(model)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RodNeuronWarning)
+        value = function(item)
+    return value, [str(warning.message) for warning in caught]

@@ -1,0 +1,137 @@
+"""NEURON's process-wide state, which belongs to the host program."""
+
+import functools
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from rodneuron.checks import Floats
+from rodneuron.engine.mechanisms.loader import interpreter, neuron
+
+# Arguments of gid_clear that forget transfers, or gids, and nothing else.
+TRANSFERS, GIDS = 3, 1
+
+
+@functools.cache
+def cvode() -> Any:
+    return neuron().CVode()
+
+
+@functools.cache
+def context() -> Any:
+    return interpreter().ParallelContext()
+
+
+@functools.cache
+def helpers() -> Any:
+    """The procedures of helpers.hoc."""
+    h = interpreter()
+    if not hasattr(h, "RodNeuronHelpers"):
+        h(Path(__file__).with_name("helpers.hoc").read_text())
+    return h.RodNeuronHelpers()
+
+
+def vector(size: int = 0) -> Any:
+    """A new hoc Vector."""
+    return helpers().vector(size)
+
+
+def holds_cells() -> bool:
+    """Whether NEURON holds anything that a run of ours would initialise and advance too."""
+    if "neuron" not in sys.modules:
+        return False
+    h = interpreter()
+    return any(True for _ in h.allsec()) or any(
+        helpers().instances(kind) for kind in ("NetCon", "FInitializeHandler")
+    )
+
+
+def occupied() -> bool:
+    """Whether this process cannot run a model by itself: it holds cells, or is an MPI rank."""
+    return holds_cells() or ("neuron" in sys.modules and context().nhost_world() > 1)
+
+
+@functools.cache
+def _random() -> Any:
+    return neuron().Random()
+
+
+@contextmanager
+def borrowed() -> Iterator[None]:
+    """Give an unoccupied NEURON our solver settings, and its own back afterwards."""
+    h, solver, parallel = neuron(), cvode(), context()
+    wanted = [
+        (solver.use_local_dt, 0),
+        (solver.use_daspk, 0),
+        (solver.active, 0),
+        (solver.atol, 1e-3),
+        (solver.rtol, 0),
+        (solver.maxstep, 1e9),
+        (solver.minstep, 0),
+        (solver.maxorder, 5),
+        (solver.stiff, 2),
+        (parallel.nthread, 1),
+        (_random().Random123_globalindex, 0),
+    ]
+    variables = {name: getattr(h, name) for name in ("t", "dt", "secondorder")}
+    saved = [(setting, setting()) for setting, _ in wanted]
+    # Transfers outlive deleted sections, and would crash the next initialisation.
+    parallel.gid_clear(TRANSFERS)
+    try:
+        _apply(wanted)
+        h.secondorder = 0
+        yield
+    finally:
+        _apply(saved)
+        for name, value in variables.items():
+            setattr(h, name, value)
+
+
+def _apply(settings: Iterable[tuple[Any, float]]) -> None:
+    for setting, value in settings:
+        if setting() != value:
+            setting(value)
+
+
+class Pointers:
+    """Many NEURON variables, read or written in one call."""
+
+    def __init__(self, references: Iterable[Any], count: int) -> None:
+        self.count = count
+        # A PtrVector cannot be empty; an unset entry points at a dummy.
+        self.vector = helpers().pointers(max(count, 1))
+        self.buffer = vector(max(count, 1))
+        point = self.vector.pset
+        for index, reference in enumerate(references):
+            point(index, reference)
+
+    def read(self) -> Floats:
+        self.vector.gather(self.buffer)
+        return np.array(view(self.buffer)[: self.count])
+
+    def write(self, values: Floats) -> None:
+        view(self.buffer)[: self.count] = values
+        self.vector.scatter(self.buffer)
+
+
+def view(held: Any) -> Floats:
+    """A hoc Vector's memory as an array."""
+    if not len(held):
+        return np.empty(0)
+    # Vector.as_numpy leaks on every call, and NumPy's own view is read-only.
+    layout = held.__array_interface__
+    writable = layout | {"data": (layout["data"][0], False)}
+    return np.asarray(SimpleNamespace(__array_interface__=writable))
+
+
+def fill(held: Any, values: Floats) -> Any:
+    """Make a hoc Vector hold `values`."""
+    held.resize(values.size)
+    if values.size:
+        view(held)[:] = values.ravel()
+    return held

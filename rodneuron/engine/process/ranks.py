@@ -1,0 +1,159 @@
+"""The MPI job that this process may be part of."""
+
+import atexit
+import ctypes
+import functools
+import importlib.metadata
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import TracebackType
+from typing import Any, NoReturn, TypeVar
+
+from rodneuron import machine
+from rodneuron.descriptions.base import digest
+from rodneuron.engine.mechanisms import loader
+from rodneuron.errors import BadValueError, RodNeuronError, SimulationError
+
+_T = TypeVar("_T")
+_LIBRARY = "MPI_LIB_NRN_PATH"
+_ADVICE = (
+    "Install the `mpi` extra and use the mpiexec that comes with it, or set "
+    f"{_LIBRARY} to the libmpi that belongs to your launcher."
+)
+
+
+def _point_to_mpich() -> None:
+    """NEURON does not find the MPICH of the `mpi` extra by itself."""
+    if machine.ranks() > 1 and "PMI_SIZE" in os.environ and _LIBRARY not in os.environ:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            for file in importlib.metadata.files("mpich") or ():
+                if file.name in ("libmpi.so.12", "libmpi.12.dylib"):
+                    os.environ[_LIBRARY] = os.path.abspath(str(file.locate()))
+
+
+# On import, so that a host's own h.nrnmpi_init() finds it too.
+_point_to_mpich()
+
+
+@functools.cache
+def _context() -> Any:
+    h, launched = loader.interpreter(), machine.ranks()
+    if launched > 1 and h.ParallelContext().nhost_world() == 1:
+        library = (
+            os.environ.get(_LIBRARY) or f"libmpi.{'dylib' if sys.platform == 'darwin' else 'so'}"
+        )
+        try:
+            ctypes.CDLL(library, ctypes.RTLD_GLOBAL)
+        except OSError as error:
+            raise SimulationError(
+                f"{launched} MPI processes were started, but no MPI library loads ({error}). "
+                + _ADVICE
+            ) from None
+        h.nrnmpi_init()
+    context = h.ParallelContext()
+    if context.nhost_world() < launched:
+        raise SimulationError(
+            f"{launched} MPI processes were started, but each would run alone: the MPI library "
+            f"does not match the launcher. {_ADVICE}"
+        )
+    if launched > 1:
+        sys.excepthook = functools.partial(_end_job, sys.excepthook)
+        atexit.register(_leave, context, os.getpid())
+    return context
+
+
+def _leave(context: Any, process: int) -> None:
+    """Finalise MPI, or the launcher kills the slower ranks while they are still saving."""
+    mpi, finalised = ctypes.CDLL(None), ctypes.c_int()
+    if process != os.getpid() or not hasattr(mpi, "MPI_Finalized"):
+        return
+    mpi.MPI_Finalized(ctypes.byref(finalised))
+    if not finalised.value:
+        # A rank that still needs this one answers from `from_all`, and ends the job.
+        if any(context.py_allgather(())):
+            _abort()
+        mpi.MPI_Finalize()
+
+
+def count() -> int:
+    """How many ranks share a model. The first call under a launcher starts MPI."""
+    if machine.ranks() == 1 and "neuron" not in sys.modules:
+        return 1
+    return int(_context().nhost())
+
+
+def mine() -> int:
+    """This rank's number."""
+    return int(_context().id()) if count() > 1 else 0
+
+
+def from_all(value: _T) -> list[_T]:
+    """Every rank's `value`, on every rank."""
+    if count() == 1:
+        return [value]
+    answers = _context().py_allgather((value,))
+    if not all(answers):
+        print(f"rodneuron: error: MPI rank {answers.index(())} ended early", file=sys.stderr)
+        _abort()
+    return [answer for (answer,) in answers]
+
+
+def to_first(value: _T) -> list[_T]:
+    """Every rank's `value` on rank 0, and nothing elsewhere."""
+    return list(_context().py_gather(value, 0) or ()) if count() > 1 else [value]
+
+
+def on_first(function: Callable[..., _T], *arguments: Any) -> _T:
+    """Call `function` on rank 0 alone. Every rank gets its value, or its error."""
+    if count() == 1:
+        return function(*arguments)
+    outcome: tuple[Any, Exception | None] = (None, None)
+    if mine() == 0:
+        try:
+            outcome = (function(*arguments), None)
+        except Exception as error:
+            outcome = (None, error)
+    value, failure = from_all(outcome)[0]
+    if failure is not None:
+        raise failure
+    return value
+
+
+def require_same(description: object) -> None:
+    if count() > 1 and len(set(from_all(digest(description)))) > 1:
+        raise BadValueError(
+            "the MPI ranks were given different models or stimuli, but they share one run. "
+            "Give a seed to everything that is drawn at random"
+        )
+
+
+@contextmanager
+def all_or_none() -> Iterator[None]:
+    """End the whole job if this rank fails, since the others would wait for it for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if count() == 1:
+            raise
+        if isinstance(error, RodNeuronError):
+            print(f"rodneuron: error on rank {mine()}: {error}", file=sys.stderr)
+        else:
+            traceback.print_exc()
+        _abort()
+
+
+def _end_job(
+    report: Callable[..., object], kind: type, error: BaseException, trace: TracebackType | None
+) -> None:
+    report(kind, error, trace)
+    _abort()
+
+
+def _abort() -> NoReturn:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    # The launcher stops every rank once one leaves without finalising.
+    os._exit(1)

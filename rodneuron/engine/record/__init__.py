@@ -1,0 +1,1 @@
+"""What is read from NEURON during a run, and where it goes."""

@@ -1,0 +1,167 @@
+"""Turns raw rows of NEURON's variables into the recorded channels."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rodneuron.checks import Floats, Ints
+from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.engine.model.ports import Location
+from rodneuron.engine.record import recording
+from rodneuron.engine.record.recording import Recording, Term
+from rodneuron.errors import SimulationError
+from rodneuron.results.checkpoints import Snapshot
+
+# No variable is further than this many steps from the voltage.
+_REACH = 2
+
+
+@dataclass
+class Block:
+    """The samples from index `start` on, as [cell, sample] for each channel."""
+
+    start: int
+    data: dict[str, Floats]
+    time: float
+    spikes: tuple[Ints, Floats]  # cell numbers and times
+    snapshot: Snapshot | None = None
+
+
+class _Readout:
+    """Lays the terms of a recording out in a row, and sums them into channels."""
+
+    def __init__(self, inputs: Inputs, wanted: Recording, slopes: bool) -> None:
+        self._inputs, self._wanted = inputs, wanted
+        self._terms: list[tuple[str, Term, slice]] = []
+        self.locations: list[Location] = []
+        width = 0
+        for name, channel in wanted.channels.items():
+            for term in channel.terms:
+                if term.cells.size and (slopes or not term.slope):
+                    variables = [term.variable, "v"] if term.slope else [term.variable]
+                    self.locations += [
+                        Location(term.place, term.cells, v, term.index) for v in variables
+                    ]
+                    start, width = width, width + len(variables) * len(term.cells)
+                    self._terms.append((name, term, slice(start, width)))
+        self._spike_columns = slice(width, width + len(wanted.spiking))
+        self.locations.append(Location("inner", wanted.spiking, "v"))
+        self._rows = np.empty((0, self._spike_columns.stop))
+        self.sampled = 0
+
+    def _spikes(self, rows: Floats, times: Floats, new: int) -> tuple[Ints, Floats]:
+        """Upward crossings of the threshold that end in the last `new` rows."""
+        above = rows[-new - 1 :, self._spike_columns] - self._wanted.thresholds
+        times = times[-new - 1 :]
+        step, which = np.nonzero((above[:-1] < 0) & (above[1:] >= 0))
+        before, after = above[step, which], above[step + 1, which]
+        crossed = times[step] + (times[step + 1] - times[step]) * before / (before - after)
+        in_time = crossed <= self._wanted.times[-1]
+        return self._wanted.spiking[which[in_time]], crossed[in_time]
+
+    def _block(
+        self, count: int, sample: Callable[[Term, slice], Floats], spikes: tuple[Ints, Floats]
+    ) -> Block:
+        cells, start = self._wanted.cells, self.sampled
+        times = self._wanted.times[start : start + count]
+        data = {name: np.zeros((count, len(cells))).T for name in self._wanted.channels}
+        with np.errstate(all="ignore"):
+            for name, term, columns in self._terms:
+                everyone = len(term.cells) == len(cells)
+                rows = slice(None) if everyone else np.searchsorted(cells, term.cells)
+                data[name][rows] += (sample(term, columns) * term.weight).T
+        for name, channel in self._wanted.channels.items():
+            if np.any(channel.injected):
+                current = recording.injected(self._inputs, cells, times)
+                data[name] += np.reshape(channel.injected, (-1, 1)) * current
+            bad = ~np.isfinite(data[name]).all(axis=0)
+            if bad.any():
+                raise diverged(name, times[bad.argmax()])
+        self.sampled += count
+        return Block(start, data, float(self._wanted.times[max(self.sampled - 1, 0)]), spikes)
+
+
+class FixedReadout(_Readout):
+    """Samples rows that come one for each fixed step, from the state after `first` steps."""
+
+    def __init__(self, inputs: Inputs, wanted: Recording, dt: float, first: int = 0) -> None:
+        super().__init__(inputs, wanted, slopes=True)
+        self._dt = dt
+        self._first_row = first
+        if first:
+            self.sampled = int(np.searchsorted(wanted.times, (first + _REACH + 1) * dt))
+        self.step_count = int(np.ceil(wanted.times[-1] / dt)) + _REACH
+
+    def take(self, new_rows: Floats) -> Block:
+        rows, first = np.concatenate([self._rows, new_rows]), self._first_row
+        last = first + len(rows) - 1
+        ready = np.searchsorted(self._wanted.times, (last - _REACH + 1e-3) * self._dt, "right")
+        position = self._wanted.times[self.sampled : ready] / self._dt - first
+        self._rows = rows[-2 * _REACH - 2 :].copy()
+        self._first_row = last + 1 - len(self._rows)
+
+        def sample(term: Term, columns: slice) -> Floats:
+            values = rows[:, columns]
+            if term.slope:
+                conductance, voltage = np.split(values, 2, axis=1)
+                values = conductance * np.diff(voltage, axis=0, prepend=voltage[:1])
+            exact = np.maximum(position - term.lead, 0)
+            below = np.floor(exact + 1e-7).astype(int)
+            fraction = (exact - below)[:, None]
+            if not (fraction > 1e-7).any():
+                return values[below]
+            return np.asarray(values[below] + fraction * (values[below + 1] - values[below]))
+
+        times = np.arange(first, last + 1, dtype=np.float64) * self._dt
+        spikes = self._spikes(rows, times, len(new_rows))
+        return self._block(len(position), sample, spikes)
+
+
+class VariableReadout(_Readout):
+    """Samples rows that come at CVODE's own steps, by cubics through the nearest four.
+
+    Asking CVODE for each sample would cost ten times as much as the run itself.
+    """
+
+    def __init__(self, inputs: Inputs, wanted: Recording) -> None:
+        super().__init__(inputs, wanted, slopes=False)
+        self._times = np.empty(0)
+
+    def take(self, new_rows: Floats, new_times: Floats, until: float) -> Block:
+        rows, times = np.concatenate([self._rows, new_rows]), np.append(self._times, new_times)
+        self._rows, self._times = rows[-4:].copy(), times[-4:]
+        wanted = self._wanted.times[
+            self.sampled : np.searchsorted(self._wanted.times, until, "right")
+        ]
+        # A restart shows as two rows at one time. No cubic reaches across one, and a sample
+        # that falls on it gets the value just before.
+        slack = 1e-13 * (1 + times[-1])
+        restarts = np.flatnonzero(np.diff(times) <= slack) + 1
+        after = np.minimum(np.searchsorted(times, wanted - slack), len(times) - 1)
+        piece = np.searchsorted(restarts, after, "right")
+        first, stop = np.append(0, restarts)[piece], np.append(restarts, len(times))[piece]
+        nodes = np.maximum(np.minimum(after - 2, stop - 4), first) + np.arange(4)[:, None]
+        real = nodes < stop
+        nodes = np.minimum(nodes, stop - 1)
+        at, weights = times[nodes], real.astype(float)
+        for this, other in itertools.permutations(range(4), 2):
+            both = real[this] & real[other]
+            gap = np.where(both, at[this] - at[other], 1)
+            weights[this] *= np.where(both, (wanted - at[other]) / gap, 1)
+
+        def sample(term: Term, columns: slice) -> Floats:
+            # Differences keep a constant exactly constant.
+            values = rows[:, columns]
+            base = values[nodes[0]]
+            return np.asarray(base + np.einsum("ns,nsc->sc", weights[1:], values[nodes[1:]] - base))
+
+        return self._block(len(wanted), sample, self._spikes(rows, times, len(new_rows)))
+
+
+def diverged(what: str, time: float) -> SimulationError:
+    return SimulationError(
+        f"the run went non-finite ({what}, by {time:g} ms). A stimulus or parameter is "
+        "probably far outside the model's range, or dt is much too coarse"
+    )

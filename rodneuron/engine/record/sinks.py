@@ -1,0 +1,72 @@
+"""Where the blocks of a run go: into memory, or into a file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rodneuron.checks import Floats, Ints
+from rodneuron.engine.record.readout import Block
+from rodneuron.engine.record.recording import Recording
+from rodneuron.results.checkpoints import Snapshot
+from rodneuron.results.streaming import Stream
+
+_SPIKES = "spikes"
+
+
+class Sink:
+    """Takes blocks whose rows are rising cells, for a result whose rows are `cells`."""
+
+    def __init__(self, wanted: Recording, cells: Ints) -> None:
+        self._spiking = wanted.spiking
+        self._spikes: list[tuple[Ints, Floats]] = [(cells[:0], np.empty(0))]
+        shuffled = (np.diff(cells) < 0).any()
+        self._rows = np.searchsorted(wanted.cells, cells) if shuffled else slice(None)
+
+    def add(self, block: Block) -> None:
+        if block.spikes[0].size:
+            self._spikes.append(block.spikes)
+
+    @property
+    def spikes(self) -> dict[int, Floats]:
+        cells, times = self._all_spikes()
+        return {cell: np.sort(times[cells == cell]) for cell in self._spiking.tolist()}
+
+    def _all_spikes(self) -> tuple[Ints, Floats]:
+        cells, times = zip(*self._spikes, strict=True)
+        return np.concatenate(cells), np.concatenate(times)
+
+
+class MemorySink(Sink):
+    def __init__(self, wanted: Recording, cells: Ints) -> None:
+        super().__init__(wanted, cells)
+        # Sample by sample, which is the order in which blocks fill it.
+        self.data = {name: np.empty((len(wanted.times), len(cells))).T for name in wanted.channels}
+
+    def add(self, block: Block) -> None:
+        super().add(block)
+        for name, values in block.data.items():
+            self.data[name][:, block.start : block.start + values.shape[1]] = values[self._rows]
+
+
+class FileSink(Sink):
+    def __init__(self, wanted: Recording, cells: Ints, path: Path) -> None:
+        super().__init__(wanted, cells)
+        self.stream = Stream(path)
+        self._waiting: Snapshot | None = None
+
+    def checkpoint(self) -> Snapshot | None:
+        """The state to resume from, whose spikes so far are taken up."""
+        snapshot = self.stream.checkpoint()
+        if snapshot is not None:
+            self._spikes.append(snapshot.values[_SPIKES])
+        return snapshot
+
+    def add(self, block: Block) -> None:
+        super().add(block)
+        self.stream.append(block.start, {k: values[self._rows] for k, values in block.data.items()})
+        # A resumed run cannot sample its first few steps, so a snapshot waits for one block.
+        if self._waiting is not None:
+            self.stream.keep(self._waiting)
+        self._waiting = block.snapshot
+        if self._waiting is not None:
+            self._waiting.values[_SPIKES] = self._all_spikes()

@@ -1,0 +1,1 @@
+"""Finds the steady state that a run starts from."""

@@ -1,0 +1,82 @@
+"""Stimuli through Vector.play, which works under any solver and anyone's run loop."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rodneuron import machine
+from rodneuron.checks import Floats
+from rodneuron.descriptions.inputs.signals import steps_near
+from rodneuron.engine.model.assembly import Assembly
+from rodneuron.engine.model.ports import TIMING, Port
+from rodneuron.engine.process import host
+
+_FOR_EVER = 1e12  # ms
+
+
+class Playback:
+    """Cells whose stimuli have the same shape share a Vector, and differ in their weight."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        self._tracks: list[tuple[Port, Floats, Any, list[Any]]] = []
+        for inlet in assembly.ports:
+            # Under a film every cell has a shape of its own.
+            shapes, shape_of = inlet.weights, np.arange(len(inlet.cells))
+            if not inlet.films:
+                scale = shapes[np.abs(shapes).argmax(axis=0), shape_of]
+                shapes, shape_of = np.unique(shapes / scale, axis=1, return_inverse=True)
+                assembly.assign(inlet.place, inlet.cells, f"weight{inlet.tail}", scale)
+            # A film's edges are only counted, since they alone may be too many to hold.
+            knots = len(_knots(replace(inlet, films=[]))) + sum(f.count for f in inlet.films)
+            machine.require_memory(
+                8 * 16 * knots * shapes.shape[1],
+                "holding the whole time course of every cell's stimulus",
+                'Use fewer cells or frames, or simulate with engine="neuron", which needs none.',
+            )
+            times, vectors = host.vector(1), [host.vector(1) for _ in shapes.T]
+            self._tracks.append((inlet, shapes, times, vectors))
+            bindings = assembly.bindings(inlet.location)
+            for shape, (before, after) in zip(shape_of.ravel(), bindings, strict=True):
+                vectors[shape].play(*before, times, True, **after)
+
+    def load(self, dt: float | None) -> None:
+        """Fill the Vectors for a fixed step of `dt`, or with None for a variable step."""
+        for inlet, shapes, times, vectors in self._tracks:
+            knots, values = _exact(inlet, shapes) if dt is None else _averaged(inlet, shapes, dt)
+            # Vector.play extrapolates its last two points.
+            host.fill(times, np.append(knots, _FOR_EVER))
+            for course, vector in zip(values.T, vectors, strict=True):
+                host.fill(vector, np.append(course, course[-1]))
+
+    def stop(self) -> None:
+        while self._tracks:
+            for vector in self._tracks.pop()[3]:
+                vector.play_remove()
+
+
+def _knots(inlet: Port) -> Floats:
+    times = [drive.signal.times for drive in inlet.drives] + [film.edges for film in inlet.films]
+    return np.unique(np.concatenate([[0.0], *times]))
+
+
+def _exact(inlet: Port, shapes: Floats) -> tuple[Floats, Floats]:
+    """Each knot twice, with the values before and after it, as [knot, shape]."""
+    knots = _knots(inlet)
+    sides = [[d.signal.at(knots), d.signal.at(knots, after=True)] for d in inlet.drives]
+    values = np.reshape(sides, (-1, 2, len(knots))).T.reshape(2 * len(knots), len(sides)) @ shapes
+    for film, read in zip(inlet.films, inlet.readers, strict=True):
+        # Other stimuli put several knots in one frame, and a reader takes each frame once.
+        shown = np.searchsorted(film.edges, knots, "right") - 1
+        numbers, frame_of = np.unique(shown, return_inverse=True)
+        frames = read(numbers)[frame_of]
+        values[1::2] += frames
+        values[2::2] += frames[:-1]
+    return np.repeat(knots, 2), values
+
+
+def _averaged(inlet: Port, shapes: Floats, dt: float) -> tuple[Floats, Floats]:
+    steps = steps_near(_knots(inlet), dt)
+    means = inlet.means(steps, dt)
+    values = inlet.values(steps, dt, means) if inlet.films else means.T @ shapes
+    return (steps.astype(np.float64) + TIMING[inlet.port].read_at) * dt, values

@@ -1,0 +1,81 @@
+"""The whole state of a fixed-step run, taken and put back by cell number.
+
+NEURON's SaveState leaves out ASSIGNED variables and random streams, and ties a file to one
+division into ranks.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from rodneuron.checks import Ints
+from rodneuron.engine.mechanisms.loader import neuron
+from rodneuron.engine.model.assembly import Assembly
+from rodneuron.engine.model.noise import FLICKER
+from rodneuron.engine.model.ports import Location
+from rodneuron.engine.process.host import Pointers
+from rodneuron.results.checkpoints import Snapshot
+
+_ALL, _ASSIGNED, _STATE = 0, 2, 3
+
+
+def take(assembly: Assembly, step: int) -> Snapshot:
+    pieces = [(key, cells, pointers.read()) for key, cells, pointers in _variables(assembly)]
+    for placed in assembly.noises:
+        drawn = np.array([stream.get_seq() for stream in placed.streams(assembly.sections)])
+        pieces.append((placed.suffix, placed.cells, drawn))
+    return Snapshot.of(step, neuron().t, pieces)
+
+
+def restore(assembly: Assembly, snapshot: Snapshot) -> None:
+    """Call this after finitialize."""
+    neuron().t = snapshot.time
+    for key, cells, pointers in _variables(assembly):
+        pointers.write(snapshot.read(key, cells))
+    for placed in assembly.noises:
+        drawn = snapshot.read(placed.suffix, placed.cells).tolist()
+        for stream, count in zip(placed.streams(assembly.sections), drawn, strict=True):
+            stream.set_seq(count)
+
+
+def _variables(assembly: Assembly) -> Iterator[tuple[str, Ints, Pointers]]:
+    for location in _locations(assembly):
+        key = f"{location.place}.{location.variable}" + (
+            "" if location.index is None else f"[{location.index}]"
+        )
+        yield key, location.cells, assembly.pointers([location])
+        # The ends of a section hold no charge, but their voltages decide the last digit.
+        for end in (0, 1) if location.variable == "v" else ():
+            ends = (
+                section(end)._ref_v for section in assembly.sections[location.place][location.cells]
+            )
+            yield f"{key}({end})", location.cells, Pointers(ends, len(location.cells))
+
+
+def _locations(assembly: Assembly) -> Iterator[Location]:
+    for population in assembly.network.populations:
+        cells = population.members
+        for part in population.sections:
+            yield Location(part.name, cells, "v")
+            for mechanism in assembly.sections[part.name][cells[0]](0.5):
+                for variable in _changing(mechanism.name()):
+                    yield Location(part.name, cells, *variable)
+    for placed in assembly.noises:
+        if placed.suffix == FLICKER:
+            yield Location(placed.part.name, placed.cells, f"flicker_{placed.partner}")
+    for place, points in assembly.points.items():
+        (held,) = np.nonzero(np.not_equal(points, np.array(None)))
+        for variable in _changing(points[held[0]].hname().partition("[")[0]) if held.size else ():
+            yield Location(place, held, *variable)
+
+
+@functools.cache
+def _changing(mechanism: str) -> list[tuple[str, int | None]]:
+    h, found = neuron(), []
+    for kind in (_ALL,) if mechanism.endswith("_ion") else (_ASSIGNED, _STATE):
+        standard, name = h.MechanismStandard(mechanism, kind), h.ref("")
+        for position in range(int(standard.count())):
+            size = int(standard.name(name, position))
+            found += [(name[0], index if size > 1 else None) for index in range(size)]
+    return found

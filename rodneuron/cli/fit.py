@@ -77,13 +77,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from rodneuron.fit import fit, saving
+    from rodneuron.fit import fit
+    from rodneuron.fit.result import FILES
 
     model, recording = _model(arguments.model, arguments.cascade), _recording(arguments)
     options = _given(arguments, _FITTING) | _constraints(model, arguments)
     model = options.pop("model")
     output = files.folder(arguments.output)
-    if files.existing(arguments.file).resolve() in [(output / n).resolve() for n in saving.NAMES]:
+    if files.existing(arguments.file).resolve() in [(output / n).resolve() for n in FILES]:
         raise FileError(f"the results would replace {arguments.file}; choose another folder")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RodNeuronWarning)

@@ -1,31 +1,29 @@
 """A fit as text, as HTML and as a figure."""
 
 import html
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rodneuron.data.recording import QUANTITIES, bin_means, literal
 from rodneuron.descriptions.cells import summary
+from rodneuron.fit.estimates import Estimates
 from rodneuron.results import drawing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from rodneuron.fit.result import Fit
 
 _HEADER = ("Parameter", "Value", "Error", "Unit", "Bounds")
 _MOST_POINTS = 20_000
 _MOST_LABELS = 20
 
 
-def _title(fit: "Fit") -> str:
+def _title(fit: Estimates) -> str:
     quantity = QUANTITIES[fit.recording.unit]
     return f"{fit.model.label} fitted to {len(fit.recording)} sweep(s) of {quantity}"
 
 
-def _quality(fit: "Fit") -> str:
+def _quality(fit: Estimates) -> str:
     outside = fit.variance_explained_outside
     return (
         f"rms error {fit.rms_error:.3g} {fit.recording.unit}, relLSQerr {fit.relative_error:.3g}, "
@@ -33,26 +31,25 @@ def _quality(fit: "Fit") -> str:
     ) + ("" if outside is None else f" ({outside:.2%} outside the window)")
 
 
-def _rows(fit: "Fit") -> list[tuple[str, ...]]:
-    def row(
-        name: str, value: float, error: float | None, unit: str, bounds: str
-    ) -> tuple[str, ...]:
-        spread = "fixed" if error is None else f"± {float(f'{error:.2g}'):g}"
-        return name, f"{value:.5g}", spread, "" if unit == "1" else unit, bounds
-
-    rows = []
+def _rows(fit: Estimates) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, float, float | None, str, str]] = []
     for name, value in fit.parameters.items():
         side = f", on the {fit.on_bounds[name]}" if name in fit.on_bounds else ""
         bounds = "{:.4g} to {:.4g}".format(*fit.bounds[name]) + side
-        rows.append(row(name, value, fit.errors[name], fit.model.definitions[name].unit, bounds))
+        rows.append((name, value, fit.errors[name], fit.model.definitions[name].unit, bounds))
+    rows.append(("gain", fit.gain, fit.gain_error, "", ""))
+    rows.append(("offset", fit.offset, fit.offset_error, fit.recording.unit, ""))
     return [
-        *rows,
-        row("gain", fit.gain, fit.gain_error, "", ""),
-        row("offset", fit.offset, fit.offset_error, fit.recording.unit, ""),
+        (name, f"{value:.5g}", _error(error), "" if unit == "1" else unit, bounds)
+        for name, value, error, unit, bounds in rows
     ]
 
 
-def text(fit: "Fit") -> str:
+def _error(error: float | None) -> str:
+    return "fixed" if error is None else f"± {float(f'{error:.2g}'):g}"
+
+
+def text(fit: Estimates) -> str:
     rows = [_HEADER, *_rows(fit)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -60,7 +57,7 @@ def text(fit: "Fit") -> str:
     return "\n".join([_title(fit), _quality(fit), "", *table, *([""] if notes else []), *notes])
 
 
-def markup(fit: "Fit") -> str:
+def markup(fit: Estimates) -> str:
     notes = "".join(f"<li>{html.escape(note)}.</li>" for note in fit.notes)
     return (
         f"<b>{html.escape(_title(fit))}</b><br>{html.escape(_quality(fit))}"
@@ -68,8 +65,8 @@ def markup(fit: "Fit") -> str:
     )
 
 
-def figure(fit: "Fit", labels: Sequence[str]) -> "Figure":
-    recording = fit.recording
+def figure(fit: Estimates) -> "Figure":
+    recording, labels = fit.recording, fit._experiment.labels
     made, (top, bottom) = drawing.panels(2, size=(8, 2.6), sharex=True, height_ratios=(3, 1))
     starts = np.arange(0, len(recording.t), len(recording.t) // _MOST_POINTS + 1)
     t = bin_means(recording.t, starts)

@@ -12,13 +12,13 @@ from rodneuron.data.recording import Recording, bin_means, bins
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.engine.plan.variants import Trials
 from rodneuron.errors import BadTypeError, BadValueError, SimulationError, warn
-from rodneuron.fit import cautions, experiment, search, space, uncertainty
+from rodneuron.fit import diagnostics, experiment, search, space, uncertainty
 from rodneuron.fit.experiment import Experiment, Stimuli
 from rodneuron.fit.problem import Problem
 from rodneuron.fit.result import Fit
 from rodneuron.fit.search import Attempt
 
-_FINEST = 1.0  # ms: denser samples are averaged for the search, which loses nothing of a rod's
+_BIN_WIDTH = 1.0  # ms: denser samples are averaged for the search, which loses nothing of a rod's
 
 
 @checks.keywords
@@ -77,11 +77,11 @@ def fit(
     inside = _inside(recording, window)
 
     t, values = recording.t[inside] - done.origin, recording.values[:, inside]
-    starts = bins(t, _FINEST)
+    starts = bins(t, _BIN_WIDTH)
     times, data = bin_means(t, starts), bin_means(values, starts)
     counts = np.add.reduceat(~np.isnan(values), starts, axis=1)
     _require_size(counts, len(free_space.names), times)
-    peaks = _peaks(recording, done.origin)
+    peaks = np.nanmax(abs(diagnostics.responses(recording.t - done.origin, recording.values)), 1)
     if error == "relative" and not peaks.all():
         raise BadValueError('a sweep is flat, so it has no peak for error="relative"')
     weights = np.sqrt(counts) / (peaks[:, None] if error == "relative" else 1)
@@ -92,23 +92,23 @@ def fit(
         trials, free_space, solver, np.nan_to_num(data), weights, held_gain, held_offset
     )
     first = problem.traces(np.zeros((1, len(free_space.names))))[0]
-    cautions.require_response(times, data, first, recording.unit)
+    diagnostics.require_response(times, data, first, recording.unit)
 
     problem, attempts, notes = _solved(problem, restarts, seed, progress)
     x = attempts[0].x
     scaling = problem.scaling(problem.traces(x[None])[0])
-    spread = uncertainty.estimate(problem, x)
-    notes += cautions.notes(problem, attempts, spread, scaling[0])
+    errors = uncertainty.estimate(problem, x)
+    notes += diagnostics.notes(problem, attempts, errors, scaling[0])
     for note in notes:
         warn(note)
     whole = replace(problem, trials=replace(trials, times=recording.t - done.origin))
     return Fit(
         problem,
         x,
-        spread,
+        errors,
         scaling,
         recording=recording,
-        done=done,
+        experiment=done,
         trace=whole.traces(x[None])[0],
         inside=inside,
         peaks=peaks,
@@ -201,8 +201,3 @@ def _require_size(counts: Floats, free: int, times: Floats) -> None:
         f"a fit to {counts.size:,} samples",
         "Downsample the recording, or fit fewer sweeps.",
     )
-
-
-def _peaks(recording: Recording, origin: float) -> Floats:
-    changes = [cautions.response(recording.t - origin, sweep) for sweep in recording.values]
-    return np.nanmax(np.abs(changes), axis=1)

@@ -11,7 +11,7 @@ from rodneuron.engine.run.runner import Solver
 from rodneuron.errors import RodNeuronError
 from rodneuron.fit.space import Space
 
-_NUDGE = 1e-4
+_DIFFERENCE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,14 @@ class Problem:
         gain, offset = self.scaling(trace)
         return self.weights * (gain * trace + offset - self.data)
 
-    def around(self, x: Floats) -> tuple[Floats, Floats]:
-        """The traces at `x` and after a nudge to each coordinate in turn, and the nudges."""
+    def differences(self, x: Floats) -> tuple[Floats, Floats]:
+        """The traces at `x` and after a step to each coordinate in turn, and the steps."""
         low, high = self.space.limits
-        size = np.minimum(_NUDGE, (high - low) / 4)
-        nudges = np.where(x + size < high, size, -size)
+        size = np.minimum(_DIFFERENCE_STEP, (high - low) / 4)
+        steps = np.where(x + size < high, size, -size)
         try:
-            return self.traces(np.vstack([x, x + np.diag(nudges)])), nudges
+            return self.traces(np.vstack([x, x + np.diag(steps)])), steps
         except RodNeuronError:
             # The point is at the edge of those that have a resting state.
-            nudges = np.where(x - size > low, -size, size)
-            return self.traces(np.vstack([x, x + np.diag(nudges)])), nudges
+            steps = np.where(x - size > low, -size, size)
+            return self.traces(np.vstack([x, x + np.diag(steps)])), steps

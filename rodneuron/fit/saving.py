@@ -1,52 +1,20 @@
-"""The files that a fit writes; docs/fitting.md describes them."""
+"""The contents of fit.json; docs/fitting.md describes them."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from rodneuron import files
 from rodneuron.data import units
 from rodneuron.descriptions.base import to_data
 from rodneuron.engine.plan.planning import versions
-from rodneuron.fit.experiment import Experiment
-from rodneuron.results import models, tables
-
-if TYPE_CHECKING:
-    from rodneuron.fit.result import Fit
+from rodneuron.fit.estimates import Estimates
 
 FORMAT = "rodneuron fit"
 VERSION = 1
-NAMES = ("fit.json", "model.json", "fit.png", "fitted_traces.csv")
 
 
-def write(
-    fit: "Fit", folder: Path, start: dict[str, float], done: Experiment, settings: dict[str, Any]
-) -> list[Path]:
-    from matplotlib import pyplot
-
-    summary, model, picture, traces = paths = [folder / name for name in NAMES]
-    models.save_model(fit.model, model)
-    models.write_json(summary, _summary(fit, start, done) | settings | {"versions": versions()})
-    recording = fit.recording
-    header = [
-        tables.label(f"{kind}{index}", recording.unit)
-        for kind in ("data", "fit")
-        for index in range(len(recording))
-    ]
-    rows = np.vstack([recording.t, recording.values, fit.fitted]).T
-    tables.write(traces, ["t_ms", *header], (row.tolist() for row in rows))
-    figure = fit.plot()
-    try:
-        with files.replacing(picture) as scratch:
-            figure.savefig(scratch, dpi=130)
-    finally:
-        pyplot.close(figure)
-    return paths
-
-
-def _summary(fit: "Fit", start: dict[str, float], done: Experiment) -> dict[str, Any]:
-    recording = fit.recording
+def summary(fit: Estimates) -> dict[str, Any]:
+    recording, experiment = fit.recording, fit._experiment
     to_source = units.factor(recording.unit, recording.source_unit) or 1.0
     offset_error = fit.offset_error and fit.offset_error * to_source
     return {
@@ -58,7 +26,7 @@ def _summary(fit: "Fit", start: dict[str, float], done: Experiment) -> dict[str,
         "units": {name: fit.model.definitions[name].unit for name in fit.parameters},
         "bounds": fit.bounds,
         "on_bounds": fit.on_bounds,
-        "start": start,
+        "start": fit._start,
         "correlation": fit.correlation.round(6).tolist(),
         "unit": recording.source_unit,
         "rms_error": fit.rms_error * to_source,
@@ -71,9 +39,11 @@ def _summary(fit: "Fit", start: dict[str, float], done: Experiment) -> dict[str,
         "offset_error": _finite(offset_error),
         "warnings": fit.notes,
         "sweeps": recording.names,
-        "stimuli": [[_brief(to_data(stimulus)) for stimulus in sweep] for sweep in done.sweeps],
-        "stimulus_origin": done.origin,
+        "stimuli": [[_brief(to_data(each)) for each in sweep] for sweep in experiment.sweeps],
+        "stimulus_origin": experiment.origin,
         "window": fit.window,
+        **fit._settings,
+        "versions": versions(),
     }
 
 

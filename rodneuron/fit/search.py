@@ -15,14 +15,14 @@ from rodneuron.fit.problem import Problem
 
 # Starts advance in rounds, after each of which progress is shown and hopeless ones stop.
 _ROUNDS, _STEPS = 16, 20
-_SPREAD = 1.5  # how far from the model a restart may begin, in coordinates
+_RESTART_RANGE = 1.5  # how far from the model a restart may begin, in coordinates
 _SETTLED = 0.005  # a fall in chi-square too small to matter
 _EXACT = 1e-10  # a fall in cost too small to matter, even without noise
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """Where a start has got to. `cost` is the share of the weighted variance left unexplained."""
+    """The best point `x` so far from one start, and the share of the variance left unexplained."""
 
     x: Floats
     cost: float = np.inf
@@ -31,13 +31,13 @@ class Attempt:
 
 def starts(problem: Problem, restarts: int, seed: int) -> list[Attempt]:
     """The model's own values, and then points drawn around them."""
-    low, high = np.clip(problem.space.limits, -_SPREAD, _SPREAD)
+    low, high = np.clip(problem.space.limits, -_RESTART_RANGE, _RESTART_RANGE)
     drawn = np.random.default_rng(seed).uniform(low, high, (restarts, len(low)))
     return [Attempt(x) for x in (np.zeros(len(low)), *drawn)]
 
 
 def descend(problem: Problem, attempts: list[Attempt], progress: bool) -> list[Attempt]:
-    """Each attempt, taken as far as is worth while."""
+    """Improve each attempt until it converges, or cannot catch up with the best."""
     attempts, active = list(attempts), list(range(len(attempts)))
     with bar(len(attempts), "starts done", "fitting", progress) as shown:
         shown.miniters = 0
@@ -79,9 +79,9 @@ def _advance(problem: Problem, attempt: Attempt) -> Attempt:
         return values
 
     def jacobian(x: Floats) -> Floats:
-        traces, nudges = problem.around(x)
-        centre, *nudged = map(flat, traces)
-        return (np.array(nudged) - centre).T / nudges
+        traces, steps = problem.differences(x)
+        centre, *stepped = map(flat, traces)
+        return (np.array(stepped) - centre).T / steps
 
     # A random start may have no resting state; one nearer the model's own values will.
     for x in (attempt.x / 2**halving for halving in range(5)):

@@ -19,8 +19,8 @@ _MILLIVOLTS = 30.0
 
 @dataclass(frozen=True)
 class Space:
-    """Coordinates are 0 at `start`. A step of 1 is a factor e, or for a parameter that may be
-    zero or negative a sixth of its range.
+    """The free parameters and their bounds. The search moves in coordinates that are 0 at `start`,
+    in which 1 is a factor e, or a sixth of the range of a parameter that may be zero or less.
     """
 
     names: tuple[str, ...]

@@ -9,16 +9,16 @@ from scipy.linalg import solve_toeplitz
 from rodneuron.checks import Floats
 from rodneuron.fit.problem import Problem
 
-_FAINTEST = 1e-7  # relative to the strongest direction; below it, derivatives are rounding
+_NEGLIGIBLE = 1e-7  # relative to the strongest direction; below it, derivatives are rounding
 _SOLVER_ERROR = 1e-4  # of the data's spread: even noise-free data fix nothing more finely
 _PASSES = 3
 _HIGHEST_ORDER = 12
-_CLEAR = 2.5  # standard errors
+_SIGNIFICANT = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Of each coordinate, and of a free gain (relative to itself) and offset after them.
+    """Standard errors of the search's coordinates, then of a free gain (relative) and offset.
 
     `alone` is the error that each would have if all the others were known.
     `independent` is how many independent samples the residuals are worth.
@@ -33,11 +33,11 @@ class Uncertainty:
 
 def estimate(problem: Problem, x: Floats) -> Uncertainty:
     """The linearised covariance J⁺ Σ J⁺ᵀ, with the noise covariance Σ taken from the residuals."""
-    (trace, *nudged), nudges = problem.around(x)
+    (trace, *stepped), steps = problem.differences(x)
     gain, _ = problem.scaling(trace)
     slopes = {
-        name: gain * (moved - trace) / nudge
-        for name, moved, nudge in zip(problem.space.names, nudged, nudges, strict=True)
+        name: gain * (moved - trace) / step
+        for name, moved, step in zip(problem.space.names, stepped, steps, strict=True)
     }
     columns, names = list(slopes.values()), list(slopes)
     if problem.gain is None:
@@ -46,23 +46,25 @@ def estimate(problem: Problem, x: Floats) -> Uncertainty:
         columns, names = [*columns, np.ones_like(trace)], [*names, "offset"]
     jacobian = (np.array(columns) * problem.weights).reshape(len(names), -1)
     norms = np.linalg.norm(jacobian, axis=1)
-    felt = norms > _FAINTEST * np.sqrt(problem.total)
-    norms = np.where(felt, norms, np.inf)
-    left, strengths, right = np.linalg.svd(jacobian[felt] / norms[felt, None], full_matrices=False)
+    effective = norms > _NEGLIGIBLE * np.sqrt(problem.total)
+    norms = np.where(effective, norms, np.inf)
+    left, strengths, right = np.linalg.svd(
+        jacobian[effective] / norms[effective, None], full_matrices=False
+    )
     directions = right.reshape(-1, *trace.shape)
     noise, independent = noise_along(directions, problem.residuals(trace), problem.used)
     noise = noise + np.eye(len(noise)) * _SOLVER_ERROR**2 * problem.total / problem.used.sum()
 
     inverse, forward = np.zeros((2, len(names), len(strengths)))
-    inverse[felt] = left / np.maximum(strengths, _FAINTEST)
-    forward[felt] = left * strengths
+    inverse[effective] = left / np.maximum(strengths, _NEGLIGIBLE)
+    forward[effective] = left * strengths
     covariance = inverse @ noise @ inverse.T
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     alone = np.sqrt(np.abs(np.diag(forward @ noise @ forward.T)))
     return Uncertainty(
         tuple(names),
-        np.where(felt, spread / norms, np.inf),
-        np.where(felt, alone / norms, np.inf),
+        np.where(effective, spread / norms, np.inf),
+        np.where(effective, alone / norms, np.inf),
         np.where(np.eye(len(names)), 1.0, covariance / spread / spread[:, None]),
         independent,
     )
@@ -103,7 +105,7 @@ def _smoothed(power: Floats, count: int) -> Floats:
     sums = np.cumsum(lags[: len(power)]) / lags[0]
     octaves = sums[np.minimum(2 * widths - 1, len(sums) - 1)] - sums[widths - 1]
     noise = np.sqrt(widths * np.maximum(2 * sums[widths - 1] - 1, 1) ** 2 / count)
-    reach = 2 * widths[octaves > _CLEAR * noise].max(initial=0)
+    reach = 2 * widths[octaves > _SIGNIFICANT * noise].max(initial=0)
     taper = np.clip(2 - lag / max(reach, 0.5), 0, 1)
     return np.maximum(rfft(lags * taper).real, 0.3 * lags[0]) / whitening
 

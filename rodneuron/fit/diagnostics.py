@@ -1,4 +1,4 @@
-"""What a fit should be warned about, before it runs and after."""
+"""Checks of the data before a fit, and warnings about its result."""
 
 from collections.abc import Iterator
 
@@ -12,21 +12,21 @@ from rodneuron.fit.problem import Problem
 from rodneuron.fit.search import Attempt
 from rodneuron.fit.uncertainty import Uncertainty
 
-_LOOSE = 0.25  # a standard error, in coordinates, past which a value means little
-_LINKED = 0.9
-_NEAR = 0.002  # of the range
-_USUAL_GAIN = 20
+_LARGE_ERROR = 0.25  # a standard error, in coordinates, past which a value means little
+_CORRELATED = 0.9
+_NEAR_BOUND = 0.002  # of the range
+_PLAUSIBLE_GAIN = 20
 
 
-def response(t: Floats, sweep: Floats) -> Floats:
-    """A sweep's change from its level until t = 0, lightly smoothed; NaN where it has no sample."""
-    present = ~np.isnan(sweep)
-    values, change = sweep[present], np.full(len(sweep), np.nan)
-    if values.size:
-        smooth = uniform_filter1d(values, len(values) // 400 * 2 + 1)
-        before = values[t[present] <= 0]
-        change[present] = smooth - (before.mean() if before.size else smooth[0])
-    return change
+def responses(t: Floats, sweeps: Floats) -> Floats:
+    """Each sweep's change from its level until t = 0, lightly smoothed. NaN stays NaN."""
+    changes = np.full(sweeps.shape, np.nan)
+    for change, sweep, present in zip(changes, sweeps, ~np.isnan(sweeps), strict=True):
+        if present.any():
+            smooth = uniform_filter1d(sweep[present], present.sum() // 400 * 2 + 1)
+            before = sweep[present & (t <= 0)]
+            change[present] = smooth - (before.mean() if before.size else smooth[0])
+    return changes
 
 
 def require_response(t: Floats, data: Floats, model: Floats, unit: str) -> None:
@@ -36,15 +36,7 @@ def require_response(t: Floats, data: Floats, model: Floats, unit: str) -> None:
         raise BadValueError("the recording is flat, so there is nothing to fit")
     if np.ptp(model[present]) < 1e-7:
         raise BadValueError("the model does not respond to this light in the fitted time")
-    seen, expected = (
-        np.array(
-            [
-                response(t, np.where(has, row, np.nan))
-                for row, has in zip(rows, present, strict=True)
-            ]
-        )[present]
-        for rows in (data, model)
-    )
+    seen, expected = (responses(t, np.where(present, y, np.nan))[present] for y in (data, model))
     # Different kinetics or an artefact can sway any one of these, but rarely two.
     votes = [
         seen[np.abs(seen).argmax()] * expected[np.abs(expected).argmax()],
@@ -66,14 +58,14 @@ def on_bounds(problem: Problem, x: Floats) -> dict[str, str]:
     return {
         name: "lower" if share < 0.5 else "upper"
         for name, share in zip(problem.space.names, shares, strict=True)
-        if min(share, 1 - share) < _NEAR
+        if min(share, 1 - share) < _NEAR_BOUND
     }
 
 
 def notes(
-    problem: Problem, attempts: list[Attempt], spread: Uncertainty, gain: float
+    problem: Problem, attempts: list[Attempt], uncertainty: Uncertainty, gain: float
 ) -> Iterator[str]:
-    """`attempts` has the best first."""
+    """The warnings about a finished search, whose best attempt is the first."""
     best, space = attempts[0], problem.space
     if not best.settled:
         yield "the search stopped before it had settled. Fit the fitted model again, or free less"
@@ -82,16 +74,18 @@ def notes(
             f"the fit explains only {max(1 - best.cost, 0):.0%} of the variance. Check the units, "
             "the light and the choice of model"
         )
-    if problem.gain is None and not 1 / _USUAL_GAIN < gain < _USUAL_GAIN:
+    if problem.gain is None and not 1 / _PLAUSIBLE_GAIN < gain < _PLAUSIBLE_GAIN:
         yield f"the gain is {gain:.3g}, far from 1. Check the recording's unit and the light"
     if bound := on_bounds(problem, best.x):
         values = space.named(best.x)
         listing = ", ".join(f"{n} ({side}, {values[n]:.3g})" for n, side in bound.items())
         yield f"on a bound: {listing}. The bound, not the data, sets such a value"
-    yield from _undetermined(spread)
+    yield from _undetermined(uncertainty)
     # Within 4 in chi-square, and not visibly worse.
-    rivals = [a for a in attempts[1:] if a.cost < best.cost * min(1 + 4 / spread.independent, 1.2)]
-    allowed = np.maximum(4 * spread.errors[: len(best.x)], 0.05)
+    rivals = [
+        a for a in attempts[1:] if a.cost < best.cost * min(1 + 4 / uncertainty.independent, 1.2)
+    ]
+    allowed = np.maximum(4 * uncertainty.errors[: len(best.x)], 0.05)
     apart = np.any(
         [np.abs(rival.x - best.x) > allowed for rival in rivals if rival.settled], axis=0
     )
@@ -100,19 +94,19 @@ def notes(
         yield f"another start fits as well with very different {listing}; the errors omit that"
 
 
-def _undetermined(spread: Uncertainty) -> Iterator[str]:
-    names = np.array(spread.names)
+def _undetermined(uncertainty: Uncertainty) -> Iterator[str]:
+    names = np.array(uncertainty.names)
     scored = np.arange(len(names)) < len(names) - (names[-1] == "offset")
-    loose = (spread.errors > _LOOSE) & scored
-    unfelt = loose & (spread.alone > _LOOSE)
-    if unfelt.any():
-        yield f"the data barely depend on {', '.join(names[unfelt])}. Fix such parameters"
-    strength = np.abs(spread.correlation) * ~np.eye(len(names), dtype=bool)
+    loose = (uncertainty.errors > _LARGE_ERROR) & scored
+    ineffective = loose & (uncertainty.alone > _LARGE_ERROR)
+    if ineffective.any():
+        yield f"the data barely depend on {', '.join(names[ineffective])}. Fix such parameters"
+    strength = np.abs(uncertainty.correlation) * ~np.eye(len(names), dtype=bool)
     # Each loose parameter is tied to those it trades with, and at least to the likeliest.
-    ties = strength >= np.minimum(_LINKED, strength.max(axis=1, keepdims=True))
-    ties &= (loose & ~unfelt)[:, None] & (strength > 0)
+    ties = strength >= np.minimum(_CORRELATED, strength.max(axis=1, keepdims=True))
+    ties &= (loose & ~ineffective)[:, None] & (strength > 0)
     _, groups = connected_components(ties, directed=False)
-    for group in dict.fromkeys(groups[loose & ~unfelt]):
+    for group in dict.fromkeys(groups[loose & ~ineffective]):
         yield (
             f"the data cannot tell apart {', '.join(names[groups == group])}: changes in one are "
             "made up by the others. Fix some, or add sweeps in other light"

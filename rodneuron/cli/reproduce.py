@@ -1,6 +1,7 @@
 """Rebuild the papers' figures, and judge their claims."""
 
 import argparse
+import textwrap
 
 from rodneuron import files, papers
 
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from rodneuron.papers import page, report
+    from rodneuron.papers.claims import KINDS
 
     chosen = {name: papers.get(name) for name in arguments.papers or papers.names()}
     output = files.folder(arguments.output)
@@ -32,10 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
             reports.append(done)
             # Written after every paper, so that an interrupted run keeps what it has.
             page.write(reports, output)
-            skipped = f", {done.count('not run')} need --full" if done.count("not run") else ""
-            print(
-                f"{name}: {done.count('reproduced')} claims reproduced, "
-                f"{done.count('not reproduced')} not reproduced{skipped} ({done.seconds:.0f} s)",
-                flush=True,
-            )
+            lines = [f"{KINDS[kind][0]}: {tally}" for kind, tally in done.tallies().items()]
+            if paper.seen:
+                lines += textwrap.wrap(f"Seen: {paper.seen}", 76, subsequent_indent="  ")
+            print(f"{name} ({done.seconds:.0f} s)", *lines, sep="\n  ", flush=True)
     print(f"Open {output / 'index.html'}")

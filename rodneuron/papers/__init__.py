@@ -1,8 +1,11 @@
-"""The papers, rebuilt from the protocols. A module named like smith2001 defines one PAPER."""
+"""The papers, rebuilt from the protocols.
+
+A module named like smith2001, or by one word such as mouse, defines one PAPER. Its helpers have an
+underscore in their names.
+"""
 
 import importlib
 import pkgutil
-import re
 from typing import TYPE_CHECKING
 
 from rodneuron import checks
@@ -12,11 +15,13 @@ if TYPE_CHECKING:
 
 __all__: list[str] = []
 
+_MACHINERY = ("claims", "page", "report")
+
 
 def names() -> list[str]:
     """The papers on offer, found without importing them."""
     modules = (module.name for module in pkgutil.iter_modules(__path__))
-    return [name for name in modules if re.fullmatch(r"[a-z]+\d{4}", name)]
+    return [name for name in modules if "_" not in name and name not in _MACHINERY]
 
 
 def get(name: str) -> "Paper":

@@ -5,9 +5,35 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from rodneuron import checks
 from rodneuron.analysis.panels import Map, Panel
 
-Verdict = Literal["reproduced", "not reproduced", "not run"]
+Kind = Literal["number", "words", "tuned", "arithmetic", "recalled"]
+Verdict = Literal["reproduced", "as tuned", "as recalled", "not reproduced", "not run"]
+
+# Each kind's heading and meaning, in the order in which they are shown.
+KINDS: Mapping[Kind, tuple[str, str]] = {
+    "number": ("Published numbers", "A number from the source, against a simulation."),
+    "words": (
+        "Statements in words",
+        "The source gives no number, so both the measure and its threshold are ours.",
+    ),
+    "tuned": (
+        "Tuned values",
+        "The model was fitted or set to give these, by its authors or by us. Agreement is no "
+        "evidence for the model, and is never counted as reproduced.",
+    ),
+    "arithmetic": (
+        "Arithmetic",
+        "These follow from printed values or closed formulas, and need no simulation.",
+    ),
+    "recalled": (
+        "Recalled values",
+        "These were recalled and not checked against a source. They are not measurements, and "
+        "agreement is never counted as reproduced.",
+    ),
+}
+_AGREEMENT: Mapping[Kind, Verdict] = {"tuned": "as tuned", "recalled": "as recalled"}
 
 
 @dataclass(frozen=True)
@@ -50,6 +76,9 @@ class Claim:
     why: the known reason for a miss. It is shown only if the value does miss.
     note: shown whatever the verdict.
     needs_full: only `--full` computes it.
+    kind: one of `KINDS`, which are counted apart.
+    recalled: the target was recalled and not checked. Only a tuned claim needs to say so; any
+        other such claim is of the kind "recalled".
     """
 
     key: str
@@ -61,6 +90,20 @@ class Claim:
     why: str = ""
     note: str = ""
     needs_full: bool = False
+    kind: Kind = "words"
+    recalled: bool = False
+
+    def __post_init__(self) -> None:
+        checks.choice("kind of claim", self.kind, KINDS)
+        if self.kind == "recalled":
+            object.__setattr__(self, "recalled", True)
+        elif self.recalled and self.kind != "tuned":
+            object.__setattr__(self, "kind", "recalled")
+
+    @property
+    def quoted(self) -> str:
+        """What the source says, in its words or else as the target's number."""
+        return self.published or self.target.published
 
 
 @dataclass(frozen=True)
@@ -83,9 +126,12 @@ class Findings:
 
 @dataclass(frozen=True)
 class Paper:
-    """`experiments` are picklable functions of `full`, which run across the cores.
+    """A paper's claims, and the experiments that compute their values.
 
-    A paper with a single experiment runs it in this process, where it may use the cores itself.
+    experiments: picklable functions of `full`, which run across the cores. A single one runs in
+        this process, where it may use the cores itself.
+    by_default: `rodneuron reproduce` runs it when no paper is named.
+    seen: what was seen of the source, and what was not.
     """
 
     title: str
@@ -94,6 +140,7 @@ class Paper:
     experiments: Sequence[Callable[[bool], Findings]]
     summary: str = ""
     by_default: bool = False
+    seen: str = ""
 
 
 @dataclass(frozen=True)
@@ -104,11 +151,15 @@ class Row:
     value: float | None
 
     @property
+    def agrees(self) -> bool:
+        target = self.claim.target
+        return self.value is not None and target.low <= self.value <= target.high
+
+    @property
     def verdict(self) -> Verdict:
         if self.value is None:
             return "not run"
-        agrees = self.claim.target.low <= self.value <= self.claim.target.high
-        return "reproduced" if agrees else "not reproduced"
+        return _AGREEMENT.get(self.claim.kind, "reproduced") if self.agrees else "not reproduced"
 
     @property
     def unexpected(self) -> bool:
@@ -121,7 +172,24 @@ class Row:
             "not run": "Needs --full.",
             "not reproduced": self.claim.why or "No reason is known: please report this.",
         }
-        return f"{reasons.get(self.verdict, '')} {self.claim.note}".strip()
+        recalled = "The target is recalled, not a checked measurement." * self.claim.recalled
+        return " ".join(filter(None, [recalled, reasons.get(self.verdict), self.claim.note]))
+
+
+def by_kind(rows: Sequence[Row]) -> dict[Kind, list[Row]]:
+    """The rows of each kind that has any, with the published numbers first."""
+    groups = {kind: [row for row in rows if row.claim.kind == kind] for kind in KINDS}
+    return {kind: group for kind, group in groups.items() if group}
+
+
+def tally(rows: Sequence[Row]) -> str:
+    """How the rows of one kind fared, such as "3 of 6 reproduced"."""
+    if not rows:
+        return "none"
+    run = [row for row in rows if row.value is not None]
+    agreement = _AGREEMENT.get(rows[0].claim.kind, "reproduced")
+    left_out = f", {len(rows) - len(run)} more with --full" if len(run) < len(rows) else ""
+    return f"{sum(row.agrees for row in run)} of {len(run)} {agreement}{left_out}"
 
 
 def judged(claims: Sequence[Claim], values: Mapping[str, float], full: bool) -> list[Row]:

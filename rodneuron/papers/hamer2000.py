@@ -8,7 +8,18 @@ from rodneuron import Background, Cascade, analysis, protocols, simulate
 from rodneuron.analysis.measurement import Measurement, panels
 from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.checks import Floats
-from rodneuron.papers.claims import Claim, Figure, Findings, Paper, above, below, between, near
+from rodneuron.papers.claims import (
+    Claim,
+    Figure,
+    Findings,
+    Kind,
+    Paper,
+    Target,
+    above,
+    below,
+    between,
+    near,
+)
 
 _FLASHES = (13, 27, 54, 148, 310, 620, 3541)
 _CUTOFFS = {  # R*/s
@@ -33,15 +44,16 @@ _FIT_ERRORS = {
 }
 # The recordings are not available, so the best fit stands in, and its own error is added.
 _STAND_IN, _STAND_IN_ERROR = "fig7", 0.00224
-_SLOPES = {
-    "fig2": (near(1.4, percent=5), ""),
-    "fig3": (near(1, percent=25), "about 1 s"),
-    "fig4": (near(2, percent=5), ""),
-    "fig6": (below(2), ""),
-    "fig7": (near(1, percent=25), "about 1 s"),
-    "fig8": (near(2, percent=5), ""),
-    "fig9": (near(2, percent=25), "about 2 s"),
-    "fig10": (near(1, percent=25), "about 1 s"),
+# The slope tends to tau_e, which the Fig 4 and Fig 8 sets hold at 2 s.
+_SLOPES: dict[str, tuple[Target, str, Kind]] = {
+    "fig2": (near(1.4, percent=5), "", "number"),
+    "fig3": (near(1, percent=25), "about 1 s", "number"),
+    "fig4": (near(2, percent=5), "", "tuned"),
+    "fig6": (below(2), "", "words"),
+    "fig7": (near(1, percent=25), "about 1 s", "number"),
+    "fig8": (near(2, percent=5), "", "tuned"),
+    "fig9": (near(2, percent=25), "about 2 s", "number"),
+    "fig10": (near(1, percent=25), "about 1 s", "number"),
 }
 _OVERSHOOTING = ("fig4", "fig8", "fig9")
 _LOW_CALCIUM = 0.037  # µM
@@ -59,16 +71,18 @@ def _fig(name: str, panel: str = "") -> str:
 _CLAIMS = (
     *(
         Claim(f"{name}.error", _fig(name), "Error of the fit (relLSQerr)", near(error, percent=10),
-              note=f"Against the Fig 7 set in place of the recordings, plus its {_STAND_IN_ERROR}.")
+              note=f"Against the Fig 7 set in place of the recordings, plus its {_STAND_IN_ERROR}.",
+              kind="number")
         for name, error in _FIT_ERRORS.items()
     ),
     Claim("fig3.error_ratio", "Text", "Fig 3 set with beta_dark = 0.8: growth of that error",
           near(41, percent=10), why="The recordings are not available, and with the Fig 7 set in "
-          "their place the error grows less."),
+          "their place the error grows less.", kind="number"),
     *(
         Claim(f"{name}.slope", _fig(name, "E"), "Slope of saturation time against ln intensity",
-              target, "s", words)
-        for name, (target, words) in _SLOPES.items()
+              target, "s", words, note="The set holds tau_e at this value." * (kind == "tuned"),
+              kind=kind)
+        for name, (target, words, kind) in _SLOPES.items()
     ),
     *(
         Claim(f"{name}.overshoot", _fig(name, "D"),
@@ -84,41 +98,46 @@ _CLAIMS = (
         for name, cutoff in _CUTOFFS.items()
     ),
     Claim("fig5c.cutoff", "Fig 5C-D", "Cutoff of Weber's law after the refit",
-          near(153, percent=9), "R*/s", why="The parameters of this refit are not printed."),
-    Claim("fig2.current_left", "Fig 2F", "Current left at the published cutoff", near(53, 1), "%"),
-    Claim("fig2.calcium_left", "Fig 2F", "Calcium there", near(0.19, 0.01), "µM"),
-    Claim("fig3.current_left", "Fig 3F", "Current left at the published cutoff", near(28, 1), "%"),
-    Claim("fig3.calcium_left", "Fig 3F", "Calcium there", near(0.062, 0.001), "µM"),
+          near(153, percent=9), "R*/s", why="The parameters of this refit are not printed.",
+          kind="number"),
+    Claim("fig2.current_left", "Fig 2F", "Current left at the published cutoff", near(53, 1), "%",
+          kind="number"),
+    Claim("fig2.calcium_left", "Fig 2F", "Calcium there", near(0.19, 0.01), "µM", kind="number"),
+    Claim("fig3.current_left", "Fig 3F", "Current left at the published cutoff", near(28, 1), "%",
+          kind="number"),
+    Claim("fig3.calcium_left", "Fig 3F", "Calcium there", near(0.062, 0.001), "µM", kind="number"),
     Claim("fig5a.calcium_left", "Fig 5A", "Calcium at the published cutoff",
           near(_LOW_CALCIUM, 0.002), "µM", why="The two printed numbers disagree: calcium falls "
-          "that far only on a background about four times brighter."),
+          "that far only on a background about four times brighter.", kind="number"),
     Claim("fig5a.cyclase_range", "Fig 5A", "Range of the cyclase from darkness to 0.037 µM calcium",
-          above(1000)),
+          above(1000), kind="arithmetic"),
     Claim("fig2.half", "Fig 2F", "Background that halves the sensitivity",
-          near(9.85, percent=2), "R*/s"),
+          near(9.85, percent=2), "R*/s", kind="number"),
     Claim("fig2.speeding", "Fig 2B", "Fall in time to peak across the flashes",
-          near(500, percent=10), "ms", "about 500 ms"),
+          near(500, percent=10), "ms", "about 500 ms", kind="number"),
     Claim("fig2.bright_slope", "Fig 2F", "Log-log slope of sensitivity in bright light",
-          near(-3, 0.02), published="−(n_cg + 1) = −3"),
+          near(-3, 0.02), published="−(n_cg + 1) = −3", kind="number"),
     Claim("fig7.bound_ratio", "Fig 7", "Bound over free calcium in darkness",
-          near(26.8, percent=1)),
+          near(26.8, percent=1), kind="arithmetic"),
     Claim("fig9.bound_ratio", "Fig 9", "Bound over free calcium in darkness",
-          near(184.1, percent=1)),
+          near(184.1, percent=1), kind="arithmetic"),
     Claim("fig7.tail", "Text", "Fig 7 set: response left 20 s after the brightest step",
           below(1), "%", "no slow tail, unlike rods"),
     Claim("fig7.upturn", "Text", "Fig 7 set: slope of saturation time at the brightest flashes "
           "over the fitted slope", below(1.1), published="no upturn, unlike rods"),
     Claim("fig7.half_saturation", "Fig 1", "Half-saturating flash in rods, against the Fig 7 set",
-          near(95.2, percent=10), "R*"),
-    Claim("fig7.hill_exponent", "Fig 1", "Hill exponent, likewise", near(1.004, percent=10)),
+          near(95.2, percent=10), "R*", note="The set was fitted to these rods' flash responses.",
+          kind="tuned"),
+    Claim("fig7.hill_exponent", "Fig 1", "Hill exponent, likewise", near(1.004, percent=10),
+          kind="tuned"),
     Claim("fig7.dim_peak", "Fig 1", "Time to peak of the dimmest flash, likewise",
-          near(1.4, percent=10), "s"),
+          near(1.4, percent=10), "s", kind="tuned"),
     Claim("fig7.bright_peak", "Fig 1", "Time to peak of the brightest flash, likewise",
-          near(0.76, percent=10), "s", why=_RECORDED),
+          near(0.76, percent=10), "s", why=_RECORDED, kind="tuned"),
     Claim("fig7.slope", "Fig 1", "Slope of saturation time, likewise", between(2, 3), "s",
-          why=_RECORDED),
+          why=_RECORDED, kind="number"),
     Claim("fig7.half", "Fig 1", "Background that halves the sensitivity (newt), likewise",
-          near(100, percent=10), "R*/s", why=_RECORDED),
+          near(100, percent=10), "R*/s", why=_RECORDED, kind="number"),
 )
 # fmt: on
 
@@ -221,4 +240,6 @@ PAPER = Paper(
     "Two structures of the amphibian rod cascade, fitted to one family of flash responses, and "
     "then tested against steps, saturating flashes and backgrounds.",
     by_default=True,
+    seen="A text transcription of the author's manuscript, without its figures. The recordings "
+    "that it fits were not available.",
 )

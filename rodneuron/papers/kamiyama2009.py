@@ -35,22 +35,22 @@ _CLAIMS = (
     Claim("lead", "Fig 1", "1 R*/s: the voltage peaks this long before the photocurrent",
           above(0), "ms", "earlier"),
     Claim("small_peak", "Fig 2", "Largest response to a 1 pA sine", near(1, percent=15), "mV",
-          "about 1 mV"),
+          "about 1 mV", kind="number"),
     Claim("large_peak", "Fig 2", "Largest response to a 100 pA sine", near(60, percent=15), "mV",
           "about 60 mV", why="The printed equations give more, at the resting state that the "
-          "paper prints. The cause is not known."),
+          "paper prints. The cause is not known.", kind="number"),
     Claim("flattening", "Fig 2", "Peak gain at 100 pA over that at 1 pA", below(1),
           published="the peak flattens"),
     Claim("shift", "Fig 2", "Peak frequency at 100 pA over that at 1 pA", above(1),
           published="the peak moves up"),
     Claim("small_frequency", "Summary", "Peak frequency for small signals (1 pA)",
-          between(0.2, 2), "Hz"),
+          between(0.2, 2), "Hz", kind="number"),
     Claim("large_frequency", "Summary", "Peak frequency for large signals (100 pA)",
-          between(3, 20), "Hz"),
+          between(3, 20), "Hz", kind="number"),
     Claim("small_frequency", "Section 3.2", "Peak frequency at 1 pA", near(10, percent=30), "Hz",
-          "around 10 Hz", why=_TENFOLD),
+          "around 10 Hz", why=_TENFOLD, kind="number"),
     Claim("large_frequency", "Section 3.2", "Peak frequency at 100 pA", near(50, percent=30), "Hz",
-          "around 50 Hz", why=_TENFOLD),
+          "around 50 Hz", why=_TENFOLD, kind="number"),
     *(
         Claim(f"late_{current}", "Fig 3",
               f"{name} under clamp: the share of its largest change that comes after 0.5 s",
@@ -198,4 +198,6 @@ PAPER = Paper(
     "A rod with a full calcium system filters small signals through its calcium-activated "
     "currents and large ones through Ih. In a network, distant rods therefore peak first.",
     by_default=True,
+    seen="A text transcription of the paper, without its figures. Each figure here follows the "
+    "text's description, and has not been compared with the paper's.",
 )

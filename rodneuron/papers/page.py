@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from rodneuron import files
 from rodneuron.engine.plan.planning import versions
-from rodneuron.papers.claims import Row
+from rodneuron.papers.claims import KINDS, Row, by_kind, tally
 from rodneuron.papers.report import Report, Written
 
 _STYLE = """
@@ -23,6 +23,9 @@ section table { width: 100%; min-width: 46rem; }
 section td:first-child { white-space: nowrap; }
 th, td { text-align: left; vertical-align: top; padding: .35rem .7rem;
          border-bottom: 1px solid #ddd; }
+tbody th { padding-top: 1.4rem; border-bottom: 1px solid #888; }
+dt { font-weight: 600; }
+dd { margin: 0 0 .4rem; }
 thead th { border-bottom: 2px solid #888; }
 .number, .verdict { white-space: nowrap; font-variant-numeric: tabular-nums; }
 .verdict { font-weight: 600; }
@@ -36,11 +39,10 @@ img { max-width: 100%; max-height: 60rem; }
 """
 _INTRODUCTION = (
     "Every value under Computed comes from this run, and every verdict from comparing it with "
-    "the tolerance. The tolerances are ours, as are the numerical tests of claims that a paper "
-    "makes only in words. A claim that does not follow from the printed equations is reported "
-    "as not reproduced, with the reason."
+    "the tolerance. The tolerances are ours. A claim that does not follow from the printed "
+    "equations is reported as not reproduced, with the reason. The kinds of claim weigh "
+    "differently, so they are counted apart."
 )
-_VERDICTS = ("reproduced", "not reproduced", "not run")
 
 
 def write(reports: Sequence[Report], output: Path) -> Path:
@@ -71,22 +73,28 @@ def _table(headings: Sequence[str], rows: Sequence[str]) -> str:
 
 
 def _overview(reports: Sequence[Report]) -> str:
-    verdicts = _VERDICTS if any(report.count("not run") for report in reports) else _VERDICTS[:2]
+    kinds = [kind for kind in KINDS if any(kind in report.tallies() for report in reports)]
     rows = [
         f'<tr><td><a href="#{quote(report.name)}">{escape(report.paper.title)}</a></td>'
-        + "".join(f'<td class="number">{report.count(verdict)}</td>' for verdict in verdicts)
+        + "".join(f'<td class="number">{report.tallies().get(k, "none")}</td>' for k in kinds)
         + "</tr>"
         for report in reports
     ]
-    return _table(["Paper", *(verdict.capitalize() for verdict in verdicts)], rows)
+    meanings = "".join("<dt>{}</dt><dd>{}</dd>".format(*KINDS[kind]) for kind in kinds)
+    return _table(["Paper", *(KINDS[kind][0] for kind in kinds)], rows) + f"<dl>{meanings}</dl>"
 
 
 def _section(report: Report, folder: Path) -> str:
     paper = report.paper
-    headings = ["Where", "Claim", "Published", "Computed", "Tolerance", "Verdict"]
+    headings = ["Where", "Claim", "Source says", "Computed", "Our tolerance", "Verdict"]
+    rows = []
+    for kind, group in by_kind(report.rows).items():
+        title = f"{KINDS[kind][0]}: {tally(group)}"
+        rows += [f'<tr><th colspan="6" scope="rowgroup">{title}</th></tr>', *map(_row, group)]
+    seen = f"<p><b>What was seen of it.</b> {escape(paper.seen)}</p>" if paper.seen else ""
     return f"""<section id="{escape(report.name)}"><h2>{escape(paper.title)}</h2>
-<p class="quiet">{escape(paper.citation)}</p><p>{escape(paper.summary)}</p>
-{_table(headings, [_row(row) for row in report.rows])}
+<p class="quiet">{escape(paper.citation)}</p><p>{escape(paper.summary)}</p>{seen}
+{_table(headings, rows)}
 <p>This table as {_link(folder, "claims.csv", "CSV")}.</p>
 {"".join(_figure(figure, folder) for figure in report.figures)}</section>
 """
@@ -96,6 +104,7 @@ def _row(row: Row) -> str:
     claim = row.claim
     unit = f" {claim.unit}" if claim.unit else ""
     published = claim.published or claim.target.published + unit
+    published += " (recalled)" * claim.recalled
     tolerance = claim.target.tolerance + ("" if claim.target.tolerance.endswith("%") else unit)
     computed = ""
     if row.value is not None:

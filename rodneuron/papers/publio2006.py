@@ -24,7 +24,8 @@ _VERSIONS = {
 # fmt: off
 _CLAIMS = (
     Claim("publio2006.peak", "Abstract", "Hyperpolarisation when the dark current shuts off",
-          between(10, 35), "mV", "a rod-like response"),
+          between(10, 35), "mV", "a rod-like response",
+          note="The cell's length, its leak and most of its rates are our choices."),
     Claim("publio2006.sag_ratio", "Abstract",
           "Sag from the peak by 2 s, with Ih over without it", above(2),
           published="Ih makes the transient",
@@ -83,7 +84,9 @@ PAPER = Paper(
     Rod("publio2006").model.citation,
     _CLAIMS,
     [partial(_version, name) for name in _VERSIONS],
-    "Only the paper's first two pages were available, so its claims come from the abstract and "
-    "neither figure here is one of the paper's. The last rows test the notes of ModelDB 95870.",
+    "Ih shapes the rod's response to a photocurrent. The last rows test the notes of ModelDB "
+    "95870, a third party's rod after this paper.",
     by_default=True,
+    seen="The paper's first two pages, which hold no results, and the program ModelDB 95870. So "
+    "its claims come from the abstract, and neither figure here is one of the paper's.",
 )

@@ -15,7 +15,7 @@ from rodneuron.engine.simulation import simulate
 from rodneuron.models.publio2009 import CITATION
 from rodneuron.papers import publio2009_sweep as sweep
 from rodneuron.papers.claims import Figure, Findings, Paper
-from rodneuron.papers.publio2009_claims import CLAIMS, SUMMARY
+from rodneuron.papers.publio2009_claims import CLAIMS, SEEN, SUMMARY
 from rodneuron.papers.publio2009_sweep import GANGLION, RODS, Plan, Setting
 
 __all__ = ["deposit_network"]
@@ -203,4 +203,6 @@ def _everything(full: bool) -> Findings:
     return Findings({**first.values, **second.values}, [*first.figures, *second.figures])
 
 
-PAPER = Paper("The retina of Publio et al. 2009", CITATION, CLAIMS, [_everything], SUMMARY)
+PAPER = Paper(
+    "The retina of Publio et al. 2009", CITATION, CLAIMS, [_everything], SUMMARY, seen=SEEN
+)

@@ -10,7 +10,7 @@ from rodneuron import files
 from rodneuron.analysis import panels
 from rodneuron.engine.process import batch
 from rodneuron.errors import warn
-from rodneuron.papers.claims import Figure, Findings, Paper, Row, judged
+from rodneuron.papers.claims import Figure, Findings, Kind, Paper, Row, by_kind, judged, tally
 from rodneuron.results import tables
 
 # TrueType fonts, which journals ask for, and no date, so that equal runs give equal files.
@@ -40,6 +40,11 @@ class Report:
     def count(self, verdict: str) -> int:
         return sum(row.verdict == verdict for row in self.rows)
 
+    def tallies(self) -> dict[Kind, str]:
+        """How each kind of claim fared. Published numbers come first, even if there are none."""
+        groups: dict[Kind, list[Row]] = {"number": [], **by_kind(self.rows)}
+        return {kind: tally(rows) for kind, rows in groups.items()}
+
 
 def run(name: str, paper: Paper, output: Path, full: bool) -> Report:
     """Run every experiment of `paper`, writing into output/name."""
@@ -51,7 +56,7 @@ def run(name: str, paper: Paper, output: Path, full: bool) -> Report:
     for row in rows:
         if row.unexpected:
             warn(f"{name}, {row.claim.where}: {row.claim.statement} is unexpectedly {row.value:g}")
-    header = "key where claim published computed unit low high verdict remark"
+    header = "key where claim published computed unit low high verdict remark kind"
     tables.write(folder / "claims.csv", header.split(), map(_cells, rows))
     figures = [figure for _, written in outcomes for figure in written]
     return Report(name, paper, rows, figures, time.monotonic() - began)
@@ -59,12 +64,12 @@ def run(name: str, paper: Paper, output: Path, full: bool) -> Report:
 
 def _cells(row: Row) -> list[object]:
     claim, target = row.claim, row.claim.target
-    published: object = claim.published or target.published
+    published: object = claim.quoted
     with suppress(ValueError):
-        published = float(claim.published or target.published)
+        published = float(claim.quoted)
     value = "" if row.value is None else row.value
     identity, bounds = [claim.key, claim.where, claim.statement], [target.low, target.high]
-    return [*identity, published, value, claim.unit, *bounds, row.verdict, row.remark]
+    return [*identity, published, value, claim.unit, *bounds, row.verdict, row.remark, claim.kind]
 
 
 def _conduct(

@@ -38,7 +38,7 @@ class Tags(HTMLParser):
 def output(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reproduce")
     done = run(["python", "-m", "rodneuron", "reproduce", "publio2006", "-o", "a b/#1"], folder)
-    assert "6 claims reproduced, 1 not reproduced" in done.stdout
+    assert "numbers: none\n  Statements in words: 6 of 7 reproduced\n  Seen: The" in done.stdout
     return folder / "a b" / "#1"
 
 
@@ -81,7 +81,7 @@ def test_claims_miss_only_where_the_reason_is_known(name, monkeypatch):
             values |= experiment(False).values
     rows = judged([claim for claim in paper.claims if claim.key in values], values, False)
     assert len(rows) >= 8
-    assert [row.claim for row in rows if (row.verdict == "reproduced") == bool(row.claim.why)] == []
+    assert [row.claim for row in rows if row.agrees == bool(row.claim.why)] == []
 
 
 def test_the_scorecard_in_the_docs_counts_every_claim():
@@ -118,6 +118,34 @@ def test_verdicts_follow_the_values_and_text_stays_text(tmp_path):
     lines = (tmp_path / "p" / "f_a.csv").read_text().splitlines()
     assert lines == ["x,y: a,error of y: a,x,y: b", "1,3,5,7,8", "2,4,6,,"]
     assert table(tmp_path / "p" / "f_b.csv")[1] == {"x": "2", "y": "3", "z": "5"}
+
+
+def test_kinds_are_counted_apart_and_only_evidence_counts_as_reproduced(tmp_path):
+    claims = [
+        Claim("hit", "", "", near(1, 0.1)),
+        Claim("hit", "", "", near(1, 0.1), kind="tuned"),
+        Claim("hit", "", "", near(1, 0.1), kind="tuned", recalled=True),
+        Claim("miss", "", "", near(1, 0.1), why="known", kind="tuned"),
+        Claim("hit", "", "", near(1, 0.1), kind="number", recalled=True),
+        Claim("hit", "", "", near(1, 0.1), kind="number"),
+        Claim("miss", "", "", near(1, 0.1), why="known", kind="number"),
+    ]
+    paper = Paper("", "", claims, [lambda full: Findings({"hit": 1, "miss": 2})], seen="<half>")
+    done = report.run("p", paper, tmp_path, False)
+    assert list(done.tallies().items()) == [
+        ("number", "1 of 2 reproduced"),
+        ("words", "1 of 1 reproduced"),
+        ("tuned", "2 of 3 as tuned"),
+        ("recalled", "1 of 1 as recalled"),
+    ]
+    rows = table(tmp_path / "p" / "claims.csv")
+    assert [row["kind"] for row in rows if row["verdict"] == "reproduced"] == ["words", "number"]
+    assert [row["kind"] for row in rows if "recalled" in row["remark"]] == ["tuned", "recalled"]
+    text = page.write([done], tmp_path).read_text(encoding="utf-8")
+    assert text.index("Published numbers: 1 of 2") < text.index("Statements in words: 1 of 1")
+    assert text.count("1 (recalled)") == 2 and "&lt;half&gt;" in text
+    with pytest.raises(rn.RodNeuronError, match="Did you mean 'number'"):
+        Claim("", "", "", above(0), kind="numbers")
 
 
 def test_mistakes_stop_before_any_work(tmp_path, capsys):

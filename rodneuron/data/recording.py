@@ -1,6 +1,6 @@
 """Sweeps of current or voltage, with what is known of their light."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rodneuron import checks
 from rodneuron.checks import Domain, Floats
 from rodneuron.data import units
-from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.errors import BadTypeError, BadValueError, warn
 from rodneuron.results import drawing
 
 if TYPE_CHECKING:
@@ -20,6 +20,9 @@ QUANTITIES = {"pA": "current", "mV": "voltage"}
 
 # Far above any cell or field potential: numbers this large have the wrong unit.
 _IMPLAUSIBLE = {"pA": 1e9, "mV": 1e5}
+# A photoreceptor rests further from zero than this, and an ERG swings less than this (mV).
+_LEAST_RESTING_POTENTIAL = 15
+_LARGEST_ERG = 3
 
 
 class Recording:
@@ -33,6 +36,13 @@ class Recording:
     names: a label for each sweep.
     flash_start, flash_duration: ms, for all sweeps or for each; kept as one for each.
     light: R*/s from each of `t` until the next, for all sweeps or for each.
+    strengths: of the flash, for all sweeps or for each; kept as one for each.
+    strength_unit: "R*" (the default), "photons/µm²" or "cd·s/m²". Plain spellings such as
+        "photons/um2" and "cd.s/m2" will do. Strengths are kept in this unit.
+    cutoff: Hz at which the amplifier's low-pass filter is 3 dB down, if that is known.
+    erg: True marks a voltage as an electroretinogram, which is not a membrane voltage.
+    repeats: how many sweeps each one is the mean of; by default 1.
+    notes: what was assumed or left out when the file was read, a sentence for each.
     """
 
     @checks.keywords
@@ -46,6 +56,12 @@ class Recording:
         flash_start: ArrayLike | None = None,
         flash_duration: ArrayLike | None = None,
         light: ArrayLike | None = None,
+        strengths: ArrayLike | None = None,
+        strength_unit: str = "R*",
+        cutoff: float | None = None,
+        erg: bool = False,
+        repeats: ArrayLike = 1,
+        notes: Sequence[str] = (),
     ) -> None:
         self.t = checks.series("t", t)
         if len(self.t) < 2 or (np.diff(self.t) <= 0).any():
@@ -68,6 +84,14 @@ class Recording:
         self.flash_start = self._optional("flash_start", flash_start, "any")
         self.flash_duration = self._optional("flash_duration", flash_duration, "positive")
         self.light = None if light is None else self._light(light)
+        self.strengths = self._optional("strengths", strengths, "nonnegative")
+        self.strength_unit = units.checked_strength(strength_unit)
+        self.cutoff = checks.optional("cutoff", cutoff, "positive")
+        self.erg = checks.flag("erg", erg)
+        if self.erg and self.unit != "mV":
+            raise BadValueError(f"an ERG is a voltage, and this recording is in {unit}")
+        self.repeats = per_sweep("repeats", repeats, count, "positive")
+        self.notes = checks.names("notes", notes)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -75,7 +99,7 @@ class Recording:
     def __repr__(self) -> str:
         flash = "" if self.flash_start is None else f", flash at {self.flash_start[0]:g} ms"
         return (
-            f"<Recording of {QUANTITIES[self.unit]} ({self.unit}): {len(self)} sweep(s), "
+            f"<Recording of {self._quantity} ({self.unit}): {len(self)} sweep(s), "
             f"{len(self.t)} samples from {self.t[0]:g} to {self.t[-1]:g} ms{flash}>"
         )
 
@@ -99,6 +123,36 @@ class Recording:
         baseline = np.mean(self.values, axis=1, where=inside, keepdims=True)
         return self._with(values=self.values - baseline)
 
+    def average(self, groups: Iterable[Hashable] | None = None) -> "Recording":
+        """A copy with one mean sweep for each group of repeats.
+
+        groups: a label for each sweep, such as its flash strength. The means come in the order
+            in which the labels first appear. By default all sweeps make one mean.
+
+        The sweeps of a group must have had the same light. Where only some of them have a
+        sample, the mean is of those.
+        """
+        members = _groups(groups, len(self))
+        light = {
+            name: [self._shared(name, rows) for rows in members.values()]
+            for name in ("flash_start", "flash_duration", "strengths", "light")
+            if getattr(self, name) is not None
+        }
+        weights = ~np.isnan(self.values) * self.repeats[:, None]
+        weighted = np.nan_to_num(self.values) * weights
+        means = np.full((len(members), len(self.t)), np.nan)
+        for mean, rows in zip(means, members.values(), strict=True):
+            total = weights[rows].sum(axis=0)
+            np.divide(weighted[rows].sum(axis=0), total, out=mean, where=total > 0)
+            if len(rows) > 1 and np.mean((weights[rows] > 0).sum(axis=0)[total > 0] > 1) < 0.5:
+                warn(
+                    f"{self.names[rows[0]]!r} and its repeats share few sample times, so most of "
+                    "their mean is single samples. Use downsample() before average()."
+                )
+        names = [f"{label:g}" if isinstance(label, float) else str(label) for label in members]
+        repeats = [self.repeats[rows].sum() for rows in members.values()]
+        return self._with(values=means, names=names, repeats=repeats, **light)
+
     def downsample(self, interval: float) -> "Recording":
         """A copy whose samples are means over `interval` ms."""
         starts = bins(self.t, checks.number("interval", interval, "positive"))
@@ -111,12 +165,34 @@ class Recording:
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """The sweeps against time, with a line at the flash."""
-        title = drawing.label(QUANTITIES[self.unit], self.unit)
+        title = drawing.label(self._quantity, self.unit)
         names = [literal(name) for name in self.names]
         figure = drawing.traces(self.t, {title: list(self.values)}, names, ax)
+        panel = ax or figure.axes[0]
+        for line, sweep in zip(panel.lines[-len(self) :], self.values, strict=True):
+            # A sweep sampled more slowly than the others would otherwise be all gaps.
+            line.set_data(self.t[~np.isnan(sweep)], sweep[~np.isnan(sweep)])
         for start in () if self.flash_start is None else np.unique(self.flash_start):
-            (ax or figure.axes[0]).axvline(start, color="0.6", linewidth=0.8, zorder=0)
+            panel.axvline(start, color="0.6", linewidth=0.8, zorder=0)
         return figure
+
+    @property
+    def _quantity(self) -> str:
+        return "ERG" if self.erg else QUANTITIES[self.unit]
+
+    def _shared(self, name: str, rows: list[int]) -> Floats:
+        """The value of the attribute `name` that the sweeps `rows` must have in common."""
+        values = getattr(self, name)[rows]
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        # A trigger is seen up to a sample late, so equal flashes may differ by that much.
+        slack = np.median(np.diff(self.t)) if name.startswith("flash") else 0
+        if np.any(high - low > slack + 1e-6 * np.abs(high)):
+            spread = "" if name == "light" else f", from {low:g} to {high:g}"
+            raise BadValueError(
+                f"cannot average {', '.join(self.names[row] for row in rows):.120}: they differ "
+                f"in {name}{spread}. Give a label for each sweep, the same only for repeats."
+            )
+        return values.mean() if slack else high
 
     def _with(self, **changes: Any) -> "Recording":
         kept = {name: value for name, value in vars(self).items() if name != "source_unit"}
@@ -138,6 +214,49 @@ class Recording:
             for time in self.t[np.isnan(row) & ~np.isnan(sweep)]:
                 raise BadValueError(f"the light of {name!r} is missing at {time:g} ms")
         return rows
+
+
+def erg_signs(recording: Recording, flash_start: ArrayLike | None = None) -> str | None:
+    """Why a recording looks like an ERG and not a membrane voltage; None if it does not."""
+    if recording.erg:
+        return "it is marked as an ERG"
+    if recording.unit != "mV":
+        return None
+    start = recording.flash_start if flash_start is None else flash_start
+    onset = -np.inf if start is None else checks.series("flash_start", start).min()
+    levels = []
+    for sweep in recording.values:
+        present = ~np.isnan(sweep)
+        before = max((recording.t[present] < onset).sum(), present.sum() // 50, 1)
+        levels.append(np.median(sweep[present][:before]))
+    if (level := np.median(levels)) < -_LEAST_RESTING_POTENTIAL:
+        return None
+    changes = recording.values - np.array(levels)[:, None]
+    fall, rise = -np.nanmin(changes), np.nanmax(changes)
+    if max(fall, rise) < _LARGEST_ERG:
+        return f"it moves by only {max(fall, rise):.2g} mV, from a baseline of {level:.2f} mV"
+    if (units.factor(recording.source_unit, "mV") or 1) < 1:
+        return f"it is in {recording.source_unit}, on a baseline of {level:.2f} mV"
+    largest = changes[np.nanmax(changes, axis=1).argmax()]
+    if rise > fall > rise / 5 and np.nanargmin(largest) < np.nanargmax(largest):
+        return "its trough is followed by a larger positive wave, like a b-wave"
+    return None
+
+
+def _groups(labels: Iterable[Hashable] | None, count: int) -> dict[Hashable, list[int]]:
+    """The sweeps that have each label."""
+    if labels is None:
+        return {"mean": list(range(count))}
+    if isinstance(labels, str | set | dict) or not np.iterable(labels):
+        raise BadTypeError(f"groups must list a label for each sweep, not {labels!r:.40}")
+    members: dict[Hashable, list[int]] = {}
+    for index, label in enumerate(listed := list(labels)):
+        if not isinstance(label, Hashable) or label != label:
+            raise BadValueError(f"groups must be numbers or names; sweep {index} has {label!r:.40}")
+        members.setdefault(label, []).append(index)
+    if len(listed) != count:
+        raise BadValueError(f"groups has {len(listed)} labels for {count} sweeps")
+    return members
 
 
 def per_sweep(name: str, value: object, count: int, domain: Domain = "any") -> Floats:

@@ -15,13 +15,18 @@ _FAMILIES = {
     },
     "pA": {
         1e12: "a amp amps ampere amperes",
-        1e9: "ma",
-        1e6: "ua",
-        1e3: "na",
-        1.0: "pa",
+        1e9: "ma milliamp milliamps milliampere milliamperes",
+        1e6: "ua microamp microamps microampere microamperes",
+        1e3: "na nanoamp nanoamps nanoampere nanoamperes",
+        1.0: "pa picoamp picoamps picoampere picoamperes",
         1e-3: "fa",
     },
-    "mV": {1e3: "v volt volts", 1.0: "mv millivolt millivolts", 1e-3: "uv"},
+    "mV": {
+        1e3: "v volt volts",
+        1.0: "mv millivolt millivolts",
+        1e-3: "uv microvolt microvolts",
+        1e-6: "nv nanovolt nanovolts",
+    },
     "R*/s": {1.0: "r*/s rh*/s r*/sec rstar/s r*/rod/s r*/cone/s"},
 }
 _KNOWN = {
@@ -29,6 +34,13 @@ _KNOWN = {
     for unit, family in _FAMILIES.items()
     for factor, spellings in family.items()
     for spelling in spellings.split()
+}
+# The units of a flash's strength, and their spellings. None converts to another without a
+# calibration, so a recording keeps the one that it was given.
+STRENGTHS = {
+    "R*": r"(rh?\*|rstar)(/rod|/cone)?(/flash)?",
+    "photons/µm²": r"(photons?|ph|hv|hν|quanta)(/um\^?2|[.·*]?um\^?[-−]2)",
+    "cd·s/m²": r"cd[.·⋅*-]?s(ec)?(/m\^?2|[.·⋅*]?m\^?[-−]2)",
 }
 # Siemens and seconds differ only in case, so these count only where a conductance is wanted.
 _CONDUCTANCES = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
@@ -68,10 +80,27 @@ def checked(name: str, unit: object, *families: str) -> str:
     if not isinstance(unit, str):
         raise BadTypeError(f"{name} must be text such as {families[0]!r}, not {unit!r:.40}")
     if family(unit) not in families:
-        offered = {"ms": "s, ms, us", "pA": "A, nA, pA", "mV": "V, mV, uV", "R*/s": "R*/s"}
+        offered = {"ms": "s, ms, us", "pA": "A, nA, pA", "mV": "V, mV, uV, nV", "R*/s": "R*/s"}
         listing = ", ".join(offered[wanted] for wanted in families)
         raise BadValueError(f"{name} must be one of {listing}; got {unit!r}")
     return unit
+
+
+def of_strength(text: str) -> str | None:
+    """The unit of flash strength that `text` is, or has in brackets, spelt as in STRENGTHS."""
+    spellings = [_spelling(part) for part in (text, *_BRACKETED.findall(text))]
+    return next(
+        (u for u, form in STRENGTHS.items() for s in spellings if re.fullmatch(form, s)), None
+    )
+
+
+def checked_strength(unit: object) -> str:
+    """`unit`, which must be a unit of flash strength, spelt as in STRENGTHS."""
+    if not isinstance(unit, str) or not (known := of_strength(unit)):
+        raise BadValueError(
+            f'strength_unit must be "R*", "photons/um2" or "cd.s/m2"; got {unit!r:.40}'
+        )
+    return known
 
 
 def alone(cell: str) -> str | None:

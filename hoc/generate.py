@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rodneuron import models
-from rodneuron.descriptions.cells import anatomy
 from rodneuron.models import Mechanism, Model, Parameter
+from rodneuron.models.anatomy import SALAMANDER
 from rodneuron.models.drugs import TARGETS
 from rodneuron.models.schema import Kind
 
@@ -51,11 +51,10 @@ def _mechanism(m: Mechanism) -> Iterator[str]:
 
 
 def _shared() -> Iterator[str]:
-    (whole,) = anatomy.single()
     yield ""
-    shape = (float(value) for value in (whole.area, whole.diameter, whole.resistivity))
-    yield _call("anatomy", models.DEFAULT_ROD, *shape)
-    yield from map(_parameter, anatomy.GEOMETRY)
+    whole = SALAMANDER.single
+    yield _call("anatomy", models.DEFAULT_ROD, whole.area or 0, whole.diameter, 200.0)
+    yield from map(_parameter, SALAMANDER.parameters)
     yield ""
     yield from (_call("drug", name, *currents) for name, currents in TARGETS.items())
 

@@ -134,9 +134,7 @@ class Live:
         self._require_alive()
         if not self._assembly.network.present[cell]:
             raise BadValueError(f"cell {cell} is on another MPI rank; look at its is_local first")
-        sections = self._assembly.sections
-        single = sections["outer"][cell] is None
-        return sections["inner" if single else place][cell]
+        return self._assembly.sections[self._assembly.network.cell(cell).homes[place]][cell]
 
 
 class LiveCell:

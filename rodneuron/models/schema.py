@@ -4,78 +4,18 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, Literal, get_args
 
 from rodneuron import checks, files
-from rodneuron.checks import Domain
-from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.errors import BadValueError
+from rodneuron.models.anatomy import SALAMANDER, Anatomy, Place
+from rodneuron.models.parameter import Parameter as Parameter
+from rodneuron.models.parameter import checked_call, identifier
 
-Place = Literal["outer", "inner", "terminal", "membrane", "calcium"]
 Kind = Literal["rod", "cone", "neuron", "cascade"]
 
-# Whole-cell units, and the factor that gives NEURON's density once divided by an area in µm².
-_PER_AREA = {"nS": 0.1, "pA": 0.1, "nF": 1e5, "pF": 100.0}
-# Other conductances, currents and capacitances, which NEURON would silently misread.
-_AMBIGUOUS = re.compile(r"(?!(S|mA|uF)/cm2$)[mnpuµμ]?[SAF](/[cuµμ]m\^?[2²])?")
 
-_T = TypeVar("_T")
-
-
-def _checked_call(kind: type[_T]) -> type[_T]:
-    kind.__init__ = checks.keywords(kind.__init__)  # type: ignore[method-assign]
-    return kind
-
-
-def _identifier(kind: str, name: str) -> None:
-    # Names reach hoc and CSV headers, where anything else could be read as code.
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise BadValueError(f"{kind} {name!r} must be letters, digits and underscores")
-
-
-@_checked_call
-@dataclass(frozen=True)
-class Parameter:
-    """A number that users can change by `name`, in the paper's `unit`.
-
-    It sets the mechanism's RANGE `variable` (by default of the same name) to
-    value * scale / area**per_area, where area is the membrane area in µm² that the whole
-    value is spread over. For nS, pA, nF and pF, `scale` and `per_area` follow from the unit.
-    `chosen` marks a value that no paper gives, and `fitted_within` the bounds of one that
-    its paper fitted. Values must lie in `domain` ("any", "nonnegative", "positive" or
-    "fraction") and not above `maximum`.
-    """
-
-    name: str
-    value: float
-    unit: str
-    meaning: str = ""
-    variable: str = ""
-    domain: Domain = "nonnegative"
-    scale: float | None = None
-    per_area: int = 0
-    chosen: bool = False
-    maximum: float | None = None
-    fitted_within: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        _identifier("the parameter name", self.name)
-        object.__setattr__(self, "variable", self.variable or self.name)
-        _identifier("the RANGE variable", self.variable)
-        checks.choice("domain", self.domain, get_args(Domain))
-        object.__setattr__(self, "value", checks.number(self.name, self.value, self.domain))
-        if not isinstance(self.unit, str):
-            raise BadTypeError(f'the unit of {self.name} must be text, such as "nS" or "1"')
-        if self.scale is None:
-            if self.unit not in _PER_AREA and _AMBIGUOUS.fullmatch(self.unit):
-                raise BadValueError(
-                    f"{self.name} is in {self.unit}, so it needs the scale (and per_area) that "
-                    f"gives the unit of its RANGE variable; or give it in {', '.join(_PER_AREA)}"
-                )
-            object.__setattr__(self, "scale", _PER_AREA.get(self.unit, 1.0))
-            object.__setattr__(self, "per_area", int(self.unit in _PER_AREA))
-
-
-@_checked_call
+@checked_call
 @dataclass(frozen=True)
 class Variable:
     """Something that users can record by `name`.
@@ -91,14 +31,14 @@ class Variable:
     lead: float = 0.5
 
     def __post_init__(self) -> None:
-        _identifier("the variable name", self.name)
+        identifier("the variable name", self.name)
 
     @property
     def terms(self) -> Mapping[str, float]:
         return {self.source: 1.0} if isinstance(self.source, str) else self.source
 
 
-@_checked_call
+@checked_call
 @dataclass(frozen=True)
 class Mechanism:
     """An NMODL density mechanism and how a cell uses it.
@@ -127,9 +67,9 @@ class Mechanism:
     check: Callable[[Mapping[str, Any]], str | None] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        _identifier("the mechanism suffix", self.suffix)
+        identifier("the mechanism suffix", self.suffix)
         if self.current is not None:
-            _identifier("the current name", self.current)
+            identifier("the current name", self.current)
         checks.choice("place", self.place, get_args(Place))
         for name, kind in (("parameters", Parameter), ("variables", Variable)):
             object.__setattr__(self, name, checks.instances(name, getattr(self, name), kind))
@@ -151,7 +91,7 @@ class Mechanism:
         return replace(self, parameters=changed)
 
 
-@_checked_call
+@checked_call
 @dataclass(frozen=True)
 class Model:
     """A cell or a phototransduction cascade.
@@ -164,7 +104,7 @@ class Model:
     `dynamics` maps each name that `remove_dynamics` accepts to the settings that do it,
     as {suffix: {variable: value}}. `departures` lists every difference from the paper.
     A cell that fires has a `spike_threshold` (mV). `g_gap` (nS) and `spacing` (µm) are the
-    defaults of a Grid.
+    defaults of a Grid. `anatomy` is the cell's shape; by default the salamander rod's.
     """
 
     name: str
@@ -182,6 +122,7 @@ class Model:
     spike_threshold: float | None = None
     g_gap: float = 0.5
     spacing: float = 10.0
+    anatomy: Anatomy = SALAMANDER
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w./+-]*", self.name, re.ASCII):

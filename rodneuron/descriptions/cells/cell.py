@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from rodneuron import checks
 from rodneuron.checks import Ints
 from rodneuron.descriptions.base import Description
-from rodneuron.descriptions.cells import anatomy, summary
-from rodneuron.descriptions.cells.anatomy import Compartment, Value
+from rodneuron.descriptions.cells import compartments
+from rodneuron.descriptions.cells.compartments import Compartment, Value
+from rodneuron.descriptions.cells.summary import Summary
 from rodneuron.errors import BadTypeError, BadValueError, UnknownKeywordError
 from rodneuron.models.drugs import TARGETS
 from rodneuron.models.schema import Kind, Mechanism, Model, Parameter
@@ -24,7 +25,7 @@ _ALWAYS_RECORDABLE = ("v", "i_gap", "i_inj", "i_clamp")
 
 
 class Cell(Description):
-    """What rods, cones and lone cascades share."""
+    """One cell: what rods, cones, neurons and lone cascades have in common."""
 
     kind: ClassVar[Kind]
 
@@ -82,10 +83,29 @@ class Cell(Description):
         return {**self.model.waveform, "open": self.open_fractions.get("i_photo", 1.0)}
 
     def __str__(self) -> str:
-        return summary.text(self)
+        return self._summary().text()
 
     def _repr_html_(self) -> str:
-        return summary.markup(self)
+        return self._summary().markup()
+
+    def _summary(self) -> Summary:
+        facts = {"Model": self.model.summary}
+        if self.is_mix:
+            facts["Note"] = "A mix of two models, which no paper has published."
+        facts |= {"Species": self.model.species, "Cite": self.model.citation}
+        if (cascade := self.cascade) and cascade is not self.model:
+            facts["Cascade"] = f"{cascade.name} ({cascade.species}): {cascade.citation}"
+        elif self.waveform is not None:
+            facts["Cascade"] = "none; drive it with Photocurrent, or give it one with cascade=..."
+        hit = {drug: ", ".join(c for c in TARGETS[drug] if c in self.currents) for drug in TARGETS}
+        facts |= {
+            "Currents": ", ".join(self.currents),
+            "Variables": ", ".join(v.name for m in self.mechanisms for v in m.variables),
+            "Drugs": "; ".join(f"{drug} ({names})" for drug, names in hit.items() if names),
+            "Dynamics": ", ".join(self.model.dynamics),
+            "Blocked": ", ".join(f"{c} {1 - left:.0%}" for c, left in self.open_fractions.items()),
+        }
+        return Summary(self.label, facts, self.definitions, self.parameters, self.departures)
 
     def intact(self) -> "Cell":
         """The same cell with no dynamics removed, which has the same resting state."""
@@ -151,7 +171,7 @@ class Cell(Description):
 
     def _checked(self, name: str, value: ArrayLike) -> Value:
         if name not in self.definitions:
-            if any(name == parameter.name for parameter in anatomy.GEOMETRY):
+            if any(name == parameter.name for parameter in self.model.anatomy.parameters):
                 raise UnknownKeywordError(f"{name} is a parameter only with compartments=3")
             known = [*self.definitions, *_options(type(self))]
             raise UnknownKeywordError(checks.unknown(f"{self.label} parameter", name, known))
@@ -166,9 +186,11 @@ class Cell(Description):
             )
         return values if values.ndim else float(values)
 
-    def home(self, place: str) -> str:
-        """The section that holds the compartment `place`."""
-        return place if self.compartments == 3 else "inner"
+    @property
+    def homes(self) -> dict[str, str]:
+        """For each part of the anatomy, the name of the compartment that holds it."""
+        parts, whole = self.model.anatomy.parts, self.compartments == 1
+        return {part.name: "inner" if whole else part.part_of or part.name for part in parts}
 
     def sections(self, rows: Ints) -> list[Compartment]:
         """The compartments, inner segment first, with RANGE values in NEURON's units.
@@ -176,8 +198,12 @@ class Cell(Description):
         `rows` picks entries of the parameters that vary from cell to cell.
         """
         values = self.parameters | {n: v.ravel()[rows] for n, v in self.varying.items()}
-        three = self.compartments == 3
-        parts = anatomy.divided(values, self.terminal) if three else anatomy.single()
+        anatomy = self.model.anatomy
+        if self.compartments == 1:
+            parts = compartments.lumped((anatomy.single,), {"inner": "inner"}, 200.0, values)
+        else:
+            parts = compartments.lumped(anatomy.parts, self.homes, anatomy.resistivity, values)
+        parts = [part for part in parts if self.terminal or part.name != "terminal"]
         for part in parts:
             # A lone cascade has no membrane to charge: its voltage stays where it starts.
             cm = 1e30

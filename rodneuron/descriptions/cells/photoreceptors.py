@@ -7,7 +7,6 @@ from typing import ClassVar
 from numpy.typing import ArrayLike
 
 from rodneuron import checks, models
-from rodneuron.descriptions.cells import anatomy
 from rodneuron.descriptions.cells.cell import Amounts, Cell
 from rodneuron.errors import BadValueError
 from rodneuron.models import forms
@@ -45,7 +44,7 @@ class _Photoreceptor(Cell):
         if not terminal and compartments == 1:
             raise BadValueError("terminal=False needs compartments=3")
         self.mechanisms = (*self._photocurrent(calcium_clamp), *self.model.mechanisms)
-        self._define(anatomy.GEOMETRY if compartments == 3 else (), parameters)
+        self._define(self.model.anatomy.parameters if compartments == 3 else (), parameters)
         self._freeze(
             model=model,
             cascade=cascade if self.is_mix else None,

@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells.anatomy import Compartment
 from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.cells.compartments import Compartment
 from rodneuron.descriptions.cells.synapses import Synapses
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadTypeError, BadValueError
@@ -33,6 +33,9 @@ class Population:
     def subset(self, chosen: np.ndarray) -> "Population":
         """The members that this mask marks."""
         return replace(self, members=self.members[chosen], rows=self.rows[chosen])
+
+    def holds(self, number: int) -> bool:
+        return number in self.members[np.searchsorted(self.members, number) :][:1]
 
     def holders(self, mechanism: Mechanism) -> list[Compartment]:
         """The compartments that hold `mechanism`."""
@@ -62,6 +65,10 @@ class Network:
         for population in self.populations:
             present[population.members] = True
         return present
+
+    def cell(self, number: int) -> Cell:
+        """The description of one of the cells."""
+        return next(p.cell for p in self.populations if p.holds(number))
 
     def tile(self, cells: np.ndarray) -> "Network":
         """Only the cells of this mask, keeping their numbers and every connection."""

@@ -1,6 +1,7 @@
 """A network in NEURON: its sections, junctions and electrodes, at rest."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -47,19 +48,19 @@ class Assembly:
             raise
 
     def _connect(self) -> None:
-        transfers, inner = self.transfers, self.sections["inner"]
+        transfers = self.transfers
         transfers.couple()
         self.points |= {f"gap{k}": layer for k, layer in enumerate(transfers.junctions.layers)}
         for index, group in enumerate(self.network.synapses):
             here = self.network.present[group.post]
-            segments = [section(0.5) for section in inner[group.post[here]].tolist()]
+            segments = list(self.sections.segments("inner", group.post[here]))
             made = transfers.add_ribbons(group.ribbon, group.pre[here], segments, group.pre)
             # These are numbered by synapse, not by cell.
             self.points[f"ribbon{index}"] = points = np.full(len(here), None, object)
             points[here] = made.points
 
     def _attach(self) -> None:
-        inputs, holding, present = self.inputs, self.rest.v[0], self.network.present
+        inputs, holding, present = self.inputs, self.rest.v["inner"], self.network.present
         drives = [*inputs.drives, *merged(step.drive(holding) for step in inputs.clamp_steps)]
         for population in self.network.populations:
             members = population.members
@@ -67,28 +68,28 @@ class Assembly:
                 for part in population.holders(mechanism) if mechanism.port else ():
                     counted = mechanism.port == "light" and "PhotonNoise" in inputs.noises
                     tail = f"_{noise.ABSORB if counted else mechanism.suffix}"
-                    self._inlet(mechanism.port, part.name, tail, members, drives)
+                    self._open_port(mechanism.port, part.name, tail, members, drives)
             for index, source in enumerate(inputs.sources):
-                cells, home = (
-                    members[source.weights[members] != 0],
-                    population.cell.home(source.place),
-                )
+                cells = members[source.weights[members] != 0]
+                home = population.cell.homes[source.place]
                 settings = {**source.settings, "weight": source.weights[cells]}
                 if source.current == "i_photo":
                     settings |= population.cell.waveform or {}
-                self._place(f"source{index}", source.mechanism, home, cells, **settings)
+                self._add_points(f"source{index}", source.mechanism, home, cells, **settings)
 
         steady = np.flatnonzero(inputs.holding_current * present)
-        self._place("holding", "RnInject", "inner", steady, drive=inputs.holding_current[steady])
-        self._place("clamp", "RnClamp", "inner", self.clamped, holding=holding[self.clamped])
-        self._inlet("clamp", "clamp", "", self.clamped, drives)
-        injected = self._inlet("current", "current", "", np.flatnonzero(present), drives)
-        self._place("current", "RnInject", "inner", injected)
+        self._add_points(
+            "holding", "RnInject", "inner", steady, drive=inputs.holding_current[steady]
+        )
+        self._add_points("clamp", "RnClamp", "inner", self.clamped, holding=holding[self.clamped])
+        self._open_port("clamp", "clamp", "", self.clamped, drives)
+        injected = self._open_port("current", "current", "", np.flatnonzero(present), drives)
+        self._add_points("current", "RnInject", "inner", injected)
 
-    def _inlet(
+    def _open_port(
         self, port: str | None, place: str, tail: str, cells: Ints, drives: list[Drive]
     ) -> Ints:
-        """Open an inlet to those of `cells` that any drive reaches, and return them."""
+        """Open a port in those of `cells` that any drive reaches, and return them."""
         arriving = [d for d in drives if d.port == port and d.weights[cells].any()]
         films = [f for f in self.inputs.films if port == "light" and (f.sites[cells] >= 0).any()]
         masks = [d.weights[cells] != 0 for d in arriving] + [f.sites[cells] >= 0 for f in films]
@@ -98,14 +99,15 @@ class Assembly:
         self.ports.append(Port(port, place, tail, reached, arriving, films))
         return reached
 
-    def _place(self, place: str, kind: str, compartment: str, cells: Ints, **settings: Any) -> None:
+    def _add_points(self, place: str, kind: str, home: str, cells: Ints, **settings: Any) -> None:
+        """Put a point process of class `kind` into the compartment `home` of each cell."""
         if not cells.size:
             return
         if place not in self.points:
             self.points[place] = np.full(self.network.size, None, object)
-        create, sections = getattr(neuron(), kind), self.sections[compartment]
-        for cell in cells.tolist():
-            self.points[place][cell] = create(sections[cell](0.5))
+        create = getattr(neuron(), kind)
+        for cell, segment in zip(cells.tolist(), self.sections.segments(home, cells), strict=True):
+            self.points[place][cell] = create(segment)
         for variable, value in settings.items():
             self.assign(place, cells, variable, value)
 
@@ -120,11 +122,8 @@ class Assembly:
 
     def _references(self, location: Location) -> Iterator[Any]:
         if location.place in self.points:
-            points, attribute = (
-                self.points[location.place][location.cells].tolist(),
-                f"_ref_{location.variable}",
-            )
-            found: Iterator[Any] = (getattr(point, attribute) for point in points)
+            points = self.points[location.place][location.cells].tolist()
+            found: Iterator[Any] = map(attrgetter(f"_ref_{location.variable}"), points)
         else:
             found = self.sections.references(location.place, location.cells, location.variable)
         return found if location.index is None else (array[location.index] for array in found)
@@ -146,15 +145,18 @@ class Assembly:
             elif self.network.size > _FEW:
                 yield (self._anchor(cell), reference), {}
             else:
-                yield (reference,), {"sec": self.sections[location.place][cell]}
+                yield (reference,), {"sec": self._middle(cell).sec}
 
     def _anchor(self, cell: int) -> Any:
         """A point process of the cell. Without one, NEURON searches all cells for its thread."""
         if self.network.coupling[cell]:
             return self.points["gap0"][cell]
         if cell not in self._anchors:
-            self._anchors[cell] = neuron().RnInject(self.sections["inner"][cell](0.5))
+            self._anchors[cell] = neuron().RnInject(self._middle(cell))
         return self._anchors[cell]
+
+    def _middle(self, cell: int) -> Any:
+        return next(self.sections.segments("inner", np.array([cell])))
 
     def aim_clamps(self, second_order: bool) -> None:
         """Tell the clamps which fixed-step method they are under."""
@@ -166,8 +168,8 @@ class Assembly:
         if len(self.strips) > 1:
             host.context().nthread(len(self.strips))
             for thread, cells in enumerate(self.strips):
-                roots = neuron().SectionList(self.sections["inner"][cells].tolist())
-                host.context().partition(thread, roots)
+                roots = [segment.sec for segment in self.sections.segments("inner", cells)]
+                host.context().partition(thread, neuron().SectionList(roots))
 
     def free(self, may_clear: bool = True) -> None:
         """Remove everything. Under MPI, transfers may be cleared only by all ranks at once."""

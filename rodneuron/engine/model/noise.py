@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells.anatomy import Compartment
+from rodneuron.descriptions.cells.compartments import Compartment
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Population
 from rodneuron.engine.model.sections import Sections
@@ -32,8 +32,7 @@ class Placement:
     settings: dict[str, float]
 
     def streams(self, sections: Sections) -> Iterator[Any]:
-        for section in sections[self.part.name][self.cells].tolist():
-            yield getattr(section(0.5), self.suffix).stream
+        return (one.stream for one in sections.mechanisms(self.part.name, self.cells, self.suffix))
 
 
 def placements(population: Population, inputs: Inputs) -> list[Placement]:
@@ -53,13 +52,11 @@ def placements(population: Population, inputs: Inputs) -> list[Placement]:
 
 def insert(placed: Placement, inputs: Inputs, sections: Sections) -> None:
     suffix, place, cells = placed.suffix, placed.part.name, placed.cells
-    target = {ABSORB: "drive", FLICKER: "flicker"}.get(suffix)
-    for section in sections[place][cells].tolist():
-        section.insert(suffix)
-        if target:
-            segment = section(0.5)
-            delivered = getattr(segment, f"_ref_{target}_{placed.partner}")
-            getattr(segment, suffix)._ref_delivered = delivered
+    sections.insert(place, cells, suffix)
+    if target := {ABSORB: "drive", FLICKER: "flicker"}.get(suffix):
+        targets = sections.references(place, cells, f"{target}_{placed.partner}")
+        for mechanism in sections.mechanisms(place, cells, suffix):
+            mechanism._ref_delivered = next(targets)
     high, low = divmod(inputs.seed, 2**32)
     third = _FIRST_STREAM + 4 * high + list(_SUFFIXES.values()).index(suffix)
     for cell, stream in zip(cells.tolist(), placed.streams(sections), strict=True):

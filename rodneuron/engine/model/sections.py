@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from rodneuron.checks import Ints
-from rodneuron.descriptions.cells.anatomy import Compartment, Value
+from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.mechanisms import loader
 from rodneuron.engine.process.host import Pointers
 from rodneuron.errors import BadValueError
+
+# The kinds of variable, as MechanismStandard numbers them.
+ALL, PARAMETER, ASSIGNED, STATE = range(4)
 
 
 class Sections:
@@ -28,7 +31,7 @@ class Sections:
             for population, part in parts:
                 self._create(population, part, name)
             for population, part in parts:
-                self._furnish(population, part)
+                self._set_up(population, part)
         except BaseException:
             self.delete()
             raise
@@ -38,24 +41,20 @@ class Sections:
             self._by_compartment[compartment] = np.full(self._size, None, dtype=object)
         return self._by_compartment[compartment]
 
+    def __iter__(self) -> Iterator[Any]:
+        return (section for made in self._by_compartment.values() for section in made.tolist())
+
     def _create(self, population: Population, part: Compartment, name: str) -> None:
-        create, made, inner = loader.neuron().Section, self[part.name], self["inner"]
+        create, made = loader.neuron().Section, self[part.name]
         prefix = f"{name}_{population.cell.kind}"
         for cell in population.members.tolist():
             made[cell] = section = create(name=f"{prefix}[{cell}].{part.name}")
-            if part.name != "inner":
-                section.connect(inner[cell](0 if part.name == "outer" else 1))
+            if part.parent:
+                section.connect(self[part.parent][cell](part.end))
 
-    def _furnish(self, population: Population, part: Compartment) -> None:
-        made = self[part.name][population.members].tolist()
+    def _set_up(self, population: Population, part: Compartment) -> None:
         for suffix in part.suffixes:
-            try:
-                for section in made:
-                    section.insert(suffix)
-            except ValueError:
-                raise BadValueError(
-                    f"NEURON has no mechanism {suffix!r}; give its Mechanism a source file"
-                ) from None
+            self.insert(part.name, population.members, suffix)
         defaults = {k: v for suffix in part.suffixes for k, v in _defaults(suffix).items()}
         shape = {"L": part.length, "diam": part.diameter, "Ra": part.resistivity}
         for variable, value in (shape | part.values).items():
@@ -64,24 +63,44 @@ class Sections:
             if np.ndim(value) or value != defaults.get(variable):
                 self.assign(part.name, population.members, variable, value)
 
-    def assign(self, compartment: str, cells: Ints, variable: str, value: Value) -> None:
+    def insert(self, compartment: str, cells: Ints, suffix: str) -> None:
+        """Put a density mechanism into that compartment of those cells."""
+        try:
+            for section in self[compartment][cells].tolist():
+                section.insert(suffix)
+        except ValueError:
+            raise BadValueError(
+                f"NEURON has no mechanism {suffix!r}; give its Mechanism a source file"
+            ) from None
+
+    def segments(self, place: str, cells: Ints, x: float = 0.5) -> Iterator[Any]:
+        """NEURON's segment at `place` in each of those cells."""
+        return (section(x) for section in self[place][cells].tolist())
+
+    def assign(self, place: str, cells: Ints, variable: str, value: Value) -> None:
         """Set `variable` in those cells, to one value or one each."""
         values = np.broadcast_to(value, cells.shape).tolist()
-        for section, number in zip(self[compartment][cells].tolist(), values, strict=True):
+        for section, number in zip(self[place][cells].tolist(), values, strict=True):
             setattr(section, variable, number)
 
-    def references(self, compartment: str, cells: Ints, variable: str) -> Iterator[Any]:
+    def references(self, place: str, cells: Ints, variable: str, x: float = 0.5) -> Iterator[Any]:
+        """A pointer to `variable` in each of those cells. An `x` of 0 or 1 gives an end's."""
         attribute = f"_ref_{variable}"
-        for section in self[compartment][cells].tolist():
-            try:
-                yield getattr(section(0.5), attribute)
-            except AttributeError:
-                raise BadValueError(
-                    f"{variable} is not a RANGE variable of its mechanism"
-                ) from None
+        try:
+            yield from (getattr(segment, attribute) for segment in self.segments(place, cells, x))
+        except AttributeError:
+            raise BadValueError(f"{variable} is not a RANGE variable of its mechanism") from None
+
+    def mechanisms(self, place: str, cells: Ints, suffix: str) -> Iterator[Any]:
+        """The instance of a density mechanism in each of those cells."""
+        return (getattr(segment, suffix) for segment in self.segments(place, cells))
+
+    def suffixes(self, place: str, cells: Ints) -> list[str]:
+        """The density mechanisms and ions at `place`, in cells that are all of one kind."""
+        return [mechanism.name() for mechanism in next(self.segments(place, cells[:1]))]
 
     def pointers(self, targets: list[tuple[str, Ints, str]]) -> Pointers:
-        """One run of pointers for each (compartment, cells, variable), end to end."""
+        """One run of pointers for each (place, cells, variable), end to end."""
         references = (reference for target in targets for reference in self.references(*target))
         return Pointers(references, sum(len(cells) for _, cells, _ in targets))
 
@@ -112,11 +131,17 @@ def exists(section: Any) -> bool:
 
 
 @functools.cache
+def variables(mechanism: str, kind: int) -> list[tuple[str, int | None]]:
+    """A mechanism's RANGE variables of one kind, each with its index if it is in an array."""
+    h, found = loader.neuron(), []
+    standard, name = h.MechanismStandard(mechanism, kind), h.ref("")
+    for position in range(int(standard.count())):
+        size = int(standard.name(name, position))
+        found += [(name[0], index if size > 1 else None) for index in range(size)]
+    return found
+
+
+@functools.cache
 def _defaults(suffix: str) -> dict[str, float]:
-    h = loader.neuron()
-    standard, name = h.MechanismStandard(suffix, 1), h.ref("")
-    defaults = {}
-    for index in range(int(standard.count())):
-        standard.name(name, index)
-        defaults[name[0]] = standard.get(name[0])
-    return defaults
+    standard = loader.neuron().MechanismStandard(suffix, PARAMETER)
+    return {name: standard.get(name) for name, _ in variables(suffix, PARAMETER)}

@@ -1,6 +1,6 @@
 """The state that cells start from, and how it is put into their sections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,31 +11,42 @@ from rodneuron.engine.model.sections import Sections
 
 @dataclass
 class State:
-    """Voltage (mV) and pool calcium (µM; NaN without a pool), as [compartment, cell]."""
+    """Voltage (mV) and pool calcium (µM), as {place: a value for each cell}.
 
-    v: Floats
-    calcium: Floats
+    The value is NaN where a cell has no such place, or no pool in it.
+    """
+
+    v: dict[str, Floats]
+    calcium: dict[str, Floats]
 
     def for_cells(self, cells: Ints) -> "State":
-        return State(self.v[:, cells], self.calcium[:, cells])
+        return State(*({k: x[cells] for k, x in part.items()} for part in (self.v, self.calcium)))
+
+    def put(self, cells: Ints, other: "State", size: int) -> None:
+        """Take the state of `cells`, of `size` in all, from `other`."""
+        for mine, theirs in ((self.v, other.v), (self.calcium, other.calcium)):
+            for place, values in theirs.items():
+                mine.setdefault(place, np.full(size, np.nan))[cells] = values
 
     def moved(self, voltages: Floats) -> "State":
         """The same, but with whole cells at these voltages where they are not NaN."""
         if np.isnan(voltages).all():
             return self
-        return State(np.where(np.isnan(voltages + self.v), self.v, voltages), self.calcium)
+        return replace(
+            self, v={k: np.where(np.isnan(voltages + v), v, voltages) for k, v in self.v.items()}
+        )
 
     def impose(self, network: Network, sections: Sections) -> None:
         """Make the next initialisation start here."""
         for population in network.populations:
             cells = population.members
             # Children first: setting v also sets the node that they share with the parent.
-            for row, part in reversed(list(enumerate(population.sections))):
-                sections.assign(part.name, cells, "v", self.v[row, cells])
+            for part in reversed(population.sections):
+                sections.assign(part.name, cells, "v", self.v[part.name][cells])
                 for pool in population.cell.mechanisms:
                     if pool.pool and pool.suffix in part.suffixes:
                         start = f"ca_start_{pool.suffix}"
-                        sections.assign(part.name, cells, start, self.calcium[row, cells])
+                        sections.assign(part.name, cells, start, self.calcium[part.name][cells])
 
 
 def apply_background(network: Network, sections: Sections, background: Floats) -> None:

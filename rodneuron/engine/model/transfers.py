@@ -81,9 +81,9 @@ class Transfers:
         if self.used:
             host.context().setup_transfer()
 
-    def preset(self, v: Floats) -> None:
-        """Fill in every target from `v`, as [compartment, cell]."""
-        voltages = np.append(v[0], v[2])
+    def preset(self, v: dict[str, Floats]) -> None:
+        """Fill in every target from `v`, as {place: each cell's voltage}."""
+        voltages = np.append(v["inner"], v.get("terminal", v["inner"]))
         for listener, _ in self._links:
             listener.preset(voltages)
 
@@ -126,7 +126,7 @@ class Transfers:
 
     def _vacate(self, doomed: Sections) -> None:
         """Take our ribbons off the cells of another network, which is being freed."""
-        held = {s for place in ("inner", "outer", "terminal") for s in doomed[place].tolist()}
+        held = set(doomed)
         if points := [point for group in self.ribbons for point in group.within(held)]:
             park(points, self._parking_segment())
 

@@ -1,14 +1,14 @@
 """What to read from NEURON for each recorded name, as weighted sums of its variables."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from rodneuron import checks
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells import anatomy
+from rodneuron.descriptions.cells.compartments import axial_links
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.model import noise
@@ -16,7 +16,6 @@ from rodneuron.engine.model.junctions import PORTS
 from rodneuron.errors import UnknownNameError
 from rodneuron.models.schema import Variable
 
-_COMPARTMENTS = ("inner", "outer", "terminal")
 _NOISY = {"photons": "PhotonNoise", "hcn_open": "ChannelNoise"}
 _COUNTS = {
     noise.ABSORB: Variable("photons", "photons", "R*", lead=0),
@@ -39,9 +38,6 @@ class Term:
     lead: float = 0.0
     index: int | None = None
     slope: bool = False
-
-    def negated(self) -> "Term":
-        return replace(self, weight=-self.weight)
 
 
 @dataclass
@@ -104,7 +100,7 @@ def _refusal(name: str, population: Population, offered: list[str], mixed: bool)
         return "i_clamp can only be recorded with a VoltageClamp"
     if name in _NOISY:
         return f"{name} can only be recorded from cells under {_NOISY[name]}()"
-    if name.partition(".")[0] in _COMPARTMENTS and name.partition(".")[2] in offered:
+    if name.partition(".")[0] in population.cell.homes and name.partition(".")[2] in offered:
         return f"{name!r} cannot be recorded: this cell has it elsewhere, if at all"
     plain = [option for option in offered if ("." in option) == ("." in name)]
     hint = " Use cells=... to record only the cells that have it." if mixed else ""
@@ -118,7 +114,7 @@ class _Catalogue:
         self._network, self._inputs, self._population = network, inputs, population
         self._cells = population.members
         self._noises = noise.placements(population, inputs)
-        self._stand_ins = {n.partner: n.suffix for n in self._noises if n.suffix == noise.CHANNELS}
+        self._replaced = {n.partner: n.suffix for n in self._noises if n.suffix == noise.CHANNELS}
 
     def offered(self) -> dict[str, Callable[[], Trace]]:
         cell = self._population.cell
@@ -127,9 +123,9 @@ class _Catalogue:
         if cell.kind == "cascade":
             del offered["v"]
             return offered
-        for place in _COMPARTMENTS:
-            if cell.home(place) in parts:
-                offered |= {f"{place}.{k}": v for k, v in self._in([cell.home(place)]).items()}
+        for place in ("inner", "outer", "terminal"):
+            if (home := cell.homes[place]) in parts:
+                offered |= {f"{place}.{k}": v for k, v in self._in([home]).items()}
         offered["i_gap"] = lambda: Trace("pA", list(self._gap()))
         offered["i_inj"] = lambda: Trace("pA", injected=1.0)
         if self._inputs.clamp_steps:
@@ -145,7 +141,7 @@ class _Catalogue:
             holders = [p.name for p in self._population.holders(mechanism) if p.name in parts]
             if holders and mechanism.current:
                 offered[mechanism.current] = partial(self._current, mechanism.current, parts)
-            in_use = holders and mechanism.suffix not in self._stand_ins
+            in_use = holders and mechanism.suffix not in self._replaced
             for variable in mechanism.variables if in_use else ():
                 offered[variable.name] = partial(
                     self._state, variable, mechanism.suffix, holders[0]
@@ -172,14 +168,11 @@ class _Catalogue:
         for mechanism in cell.mechanisms:
             for part in self._population.holders(mechanism) if mechanism.current == name else ():
                 if part.name in parts:
-                    suffix, area = (
-                        self._stand_ins.get(mechanism.suffix, mechanism.suffix),
-                        part.area,
-                    )
+                    suffix, area = self._replaced.get(mechanism.suffix, mechanism.suffix), part.area
                     terms.append(Term(cells, part.name, f"i_{suffix}", 10 * area, lead=-0.5))
                     terms.append(Term(cells, part.name, f"g_{suffix}", 5 * area, slope=True))
         for index, source in enumerate(self._inputs.sources):
-            if source.current == name and cell.home(source.place) in parts:
+            if source.current == name and cell.homes[source.place] in parts:
                 reached = cells[source.weights[cells] != 0]
                 terms.append(Term(reached, f"source{index}", "i", 1000.0, lead=-0.5))
         return Trace("pA", terms)
@@ -199,11 +192,10 @@ class _Catalogue:
         for name in population.cell.currents:
             yield from clamped._current(name, ["inner"]).terms
         yield from clamped._gap()
-        inner, *others = population.sections
-        for other in others:
-            term = Term(population.members, "inner", "v", anatomy.axial_conductance(inner, other))
-            yield term
-            yield replace(term.negated(), place=other.name)
+        for first, second, g in axial_links(population.sections):
+            if first == "inner":
+                yield Term(population.members, first, "v", g)
+                yield Term(population.members, second, "v", -g)
 
 
 def injected(inputs: Inputs, cells: Ints, times: Floats) -> Floats:

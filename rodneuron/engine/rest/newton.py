@@ -4,12 +4,13 @@ Each mechanism's INITIAL block puts its own states at rest. That leaves two unkn
 compartment: the voltage, and the calcium at which the pool neither fills nor drains.
 """
 
+from collections import defaultdict
 from types import TracebackType
 
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells import anatomy
+from rodneuron.descriptions.cells.compartments import axial_links
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms.loader import neuron
@@ -45,7 +46,7 @@ class Probe:
 
     def _index(self) -> None:
         network = self.network
-        self.node = np.full((3, network.size), -1)
+        self.node: dict[str, Ints] = defaultdict(lambda: np.full(network.size, -1))
         voltages: list[Target] = []
         currents: list[Target] = []
         starts: list[Target] = []
@@ -54,14 +55,10 @@ class Probe:
         links, conductances, count = [], [], 0
         for population in network.populations:
             cells = population.members
-            for row, part in enumerate(population.sections):
-                self.node[row, cells] = nodes = count + np.arange(len(cells))
+            for part in population.sections:
+                self.node[part.name][cells] = nodes = count + np.arange(len(cells))
                 count += len(cells)
                 voltages.append((part.name, cells, "v"))
-                if row:
-                    links.append(np.column_stack([self.node[0, cells], nodes]))
-                    axial = anatomy.axial_conductance(population.sections[0], part)
-                    conductances.append(np.broadcast_to(axial, cells.shape))
                 for mechanism in population.cell.mechanisms:
                     suffix = mechanism.suffix
                     if mechanism.current and suffix in part.suffixes:
@@ -73,8 +70,11 @@ class Probe:
                         level = "cai" if mechanism.pool == "cai" else f"{mechanism.pool}_{suffix}"
                         levels.append((part.name, cells, level))
                         pools.append(nodes)
+            for first, second, g in axial_links(population.sections):
+                links.append(np.column_stack([self.node[first][cells], self.node[second][cells]]))
+                conductances.append(np.broadcast_to(g, cells.shape))
         self.count = count
-        self.links = np.concatenate([self.node[0][network.bonds], *links])
+        self.links = np.concatenate([self.node["inner"][network.bonds], *links])
         self.conductances = np.concatenate([network.g, *conductances])
         self.pools = np.concatenate(pools)
         self._owners = np.concatenate([np.empty(0, np.int64), *owners])
@@ -86,13 +86,13 @@ class Probe:
         self._add_ribbons()
 
     def _add_ribbons(self) -> None:
-        network, inner = self.network, self.sections["inner"]
+        network, inner = self.network, self.node["inner"]
         self._ribbons, posts = [], [np.empty(0, np.int64)]
         for group in network.synapses:
-            terminals = self.node[2 * network.has_terminal[group.pre], group.pre]
-            segments = [section(0.5) for section in inner[group.post].tolist()]
+            terminals = np.maximum(inner, self.node.get("terminal", inner))[group.pre]
+            segments = list(self.sections.segments("inner", group.post))
             self._ribbons.append(Ribbons(group.ribbon, terminals, segments))
-            posts.append(self.node[0, group.post])
+            posts.append(inner[group.post])
         points = [point for group in self._ribbons for point in group.points.tolist()]
         self._synaptic = host.Pointers((point._ref_i for point in points), len(points))
         self._heard = host.Pointers((point._ref_vpre for point in points), len(points))
@@ -120,16 +120,17 @@ class Probe:
 
     def flat(self, state: State) -> tuple[Floats, Floats]:
         """`state` as the arguments of `evaluate`."""
-        v, calcium = np.empty((2, self.count))
-        used = self.node >= 0
-        v[self.node[used]], calcium[self.node[used]] = state.v[used], state.calcium[used]
-        return v, np.log(calcium[self.pools])
+        v, calcium = np.empty((2, self.count + 1))
+        for place, nodes in self.node.items():
+            v[nodes], calcium[nodes] = state.v[place], state.calcium[place]
+        return v[:-1], np.log(calcium[self.pools])
 
     def state(self, v: Floats, log_calcium: Floats) -> State:
         """The inverse of `flat`."""
         calcium = np.full(self.count + 1, np.nan)
         calcium[self.pools] = np.exp(log_calcium)
-        return State(np.append(v, np.nan)[self.node], calcium[self.node])
+        both = np.append(v, np.nan), calcium
+        return State(*({place: x[nodes] for place, nodes in self.node.items()} for x in both))
 
     def balanced(self, v: Floats) -> Floats:
         """Roughly, the log calcium at which each pool rests at these voltages."""
@@ -142,10 +143,10 @@ class Probe:
         """The steady state near `guess` under the steady `inputs`, if there is one."""
         v, log_calcium = self.flat(guess)
         injected, held = np.zeros(self.count), np.zeros(self.count, bool)
-        injected[self.node[0]] = inputs.holding_current
-        held[self.node[0]] = ~np.isnan(inputs.holding_voltage)
+        injected[self.node["inner"]] = inputs.holding_current
+        held[self.node["inner"]] = ~np.isnan(inputs.holding_voltage)
         if held.any():
-            for row in self.node:
+            for row in self.node.values():
                 wanted = (row >= 0) & ~np.isnan(inputs.holding_voltage)
                 v[row[wanted]] = inputs.holding_voltage[wanted]
             log_calcium = self.balanced(v)

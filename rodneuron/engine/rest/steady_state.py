@@ -34,14 +34,14 @@ _surveys: dict[bytes, Rest] = {}
 
 def find(network: Network, inputs: Inputs) -> Rest:
     """The steady state of the whole network under its steady inputs."""
-    state = State(*np.full((2, 3, network.size), np.nan))
+    state = State({}, {})
     notes: list[str] = []
     steady = [inputs.background, inputs.holding_current, inputs.holding_voltage]
     uniform = len(network.populations) == 1 and not network.synapses
     for population in network.populations:
         members = population.members
         if population.cell.kind == "cascade":
-            state.v[0] = 0
+            state.v["inner"] = np.zeros(network.size)
             return Rest(state, notes)
         points = extremes.features(population, steady)
         uniform = uniform and not points.size
@@ -49,8 +49,7 @@ def find(network: Network, inputs: Inputs) -> Rest:
         for index, cell in enumerate(members[picks]):
             one = np.array([cell])
             found = _survey(network.copies(one), inputs.for_cells(one))
-            alike = members[nearest == index]
-            state.v[:, alike], state.calcium[:, alike] = found.state.v, found.state.calcium
+            state.put(members[nearest == index], found.state, network.size)
             notes = notes or found.notes
     if not uniform:
         solved = _solved(network, inputs, state)
@@ -68,7 +67,7 @@ def _solved(network: Network, inputs: Inputs, guess: State) -> Rest:
     ]
     held = inputs.holding_voltage.copy()
     for population in spiking:
-        held[population.members] = guess.v[0, population.members]
+        held[population.members] = guess.v["inner"][population.members]
     with host.borrowed():
         with Probe(_intact(network), inputs.background) as probe:
             state = probe.solve(guess, replace(inputs, holding_voltage=held))
@@ -87,7 +86,7 @@ def _solved(network: Network, inputs: Inputs, guess: State) -> Rest:
 
 def _quiet(network: Network, cells: Ints, state: State) -> bool:
     """Whether the most depolarised of these cells are stable, each taken alone."""
-    tested = np.sort(cells[np.argsort(state.v[0, cells])[-_SURVEYED:]])
+    tested = np.sort(cells[np.argsort(state.v["inner"][cells])[-_SURVEYED:]])
     with Probe(network.copies(tested), np.zeros(len(tested))) as probe:
         return probe.growth_rate(state.for_cells(tested)) < _UNSTABLE
 
@@ -110,7 +109,7 @@ def _survey(one: Network, inputs: Inputs) -> Rest:
     key = digest(
         [
             [
-                [part.suffixes, part.values, part.area, part.half_resistance]
+                [part.suffixes, part.values, part.area, part.conductance]
                 for part in population.sections
             ],
             [repr(population.cell.model), population.cell.rest_near],
@@ -142,7 +141,7 @@ def _choose(one: Network, inputs: Inputs) -> Rest:
     if spiking and not any(stable) and inputs.holding_current[0]:
         unheld = _choose(one, replace(inputs, holding_current=np.zeros(1)))
         return Rest(unheld.state, [*unheld.notes, _firing(cell.label)])
-    voltages = [float(state.v[0, 0]) for state in states]
+    voltages = [float(state.v["inner"][0]) for state in states]
     if cell.rest_near is not None:
         taken = int(np.abs(np.array(voltages) - cell.rest_near).argmin())
     else:
@@ -163,7 +162,7 @@ def _choose(one: Network, inputs: Inputs) -> Rest:
             f"{cell.label} has no stable resting state here: it starts balanced at "
             f"{voltages[taken]:.1f} mV, but any disturbance grows, so it may oscillate unprompted."
         )
-    if (states[taken].calcium > 1000).any():
+    if any(level[0] > 1000 for level in states[taken].calcium.values()):
         notes.append(f"{cell.label} rests with over 1 mM of calcium inside: too little removes it.")
     return Rest(states[taken], notes)
 
@@ -189,7 +188,7 @@ def _steady_states(one: Network, inputs: Inputs) -> list[State]:
         for start in starts:
             state = probe.solve(scanned.for_cells(np.array([start])), inputs)
             if state is not None:
-                states.setdefault(round(float(state.v[0, 0]), 3), state)
+                states.setdefault(round(float(state.v["inner"][0]), 3), state)
     return [states[v] for v in sorted(states)]
 
 

@@ -4,20 +4,18 @@ NEURON's SaveState leaves out ASSIGNED variables and random streams, and ties a 
 division into ranks.
 """
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from rodneuron.checks import Ints
 from rodneuron.engine.mechanisms.loader import neuron
+from rodneuron.engine.model import sections
 from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.noise import FLICKER
 from rodneuron.engine.model.ports import Location
 from rodneuron.engine.process.host import Pointers
 from rodneuron.results.checkpoints import Snapshot
-
-_ALL, _ASSIGNED, _STATE = 0, 2, 3
 
 
 def take(assembly: Assembly, step: int) -> Snapshot:
@@ -47,9 +45,7 @@ def _variables(assembly: Assembly) -> Iterator[tuple[str, Ints, Pointers]]:
         yield key, location.cells, assembly.pointers([location])
         # The ends of a section hold no charge, but their voltages decide the last digit.
         for end in (0, 1) if location.variable == "v" else ():
-            ends = (
-                section(end)._ref_v for section in assembly.sections[location.place][location.cells]
-            )
+            ends = assembly.sections.references(location.place, location.cells, "v", end)
             yield f"{key}({end})", location.cells, Pointers(ends, len(location.cells))
 
 
@@ -58,8 +54,8 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
         cells = population.members
         for part in population.sections:
             yield Location(part.name, cells, "v")
-            for mechanism in assembly.sections[part.name][cells[0]](0.5):
-                for variable in _changing(mechanism.name()):
+            for suffix in assembly.sections.suffixes(part.name, cells):
+                for variable in _changing(suffix):
                     yield Location(part.name, cells, *variable)
     for placed in assembly.noises:
         if placed.suffix == FLICKER:
@@ -70,12 +66,6 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
             yield Location(place, held, *variable)
 
 
-@functools.cache
 def _changing(mechanism: str) -> list[tuple[str, int | None]]:
-    h, found = neuron(), []
-    for kind in (_ALL,) if mechanism.endswith("_ion") else (_ASSIGNED, _STATE):
-        standard, name = h.MechanismStandard(mechanism, kind), h.ref("")
-        for position in range(int(standard.count())):
-            size = int(standard.name(name, position))
-            found += [(name[0], index if size > 1 else None) for index in range(size)]
-    return found
+    kinds = [sections.ALL] if mechanism.endswith("_ion") else [sections.ASSIGNED, sections.STATE]
+    return [variable for kind in kinds for variable in sections.variables(mechanism, kind)]

@@ -1,0 +1,89 @@
+"""Works out a cell's compartments from its anatomy: their sizes, and what each one holds."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import numpy as np
+
+from rodneuron.checks import Floats
+from rodneuron.models.anatomy import Part, Place, Size
+
+Value = float | Floats
+
+
+@dataclass
+class Compartment:
+    """One cylinder, which becomes a NEURON Section. A number may be an array, with one per cell.
+
+    It grows from the `end` (0 or 1) of the compartment `parent`, and holds `shares` of each
+    place's mechanisms. `suffixes` names those, and `values` has their RANGE values.
+    """
+
+    name: str
+    area: Value  # µm²
+    diameter: Value  # µm
+    resistivity: Value  # ohm cm
+    shares: dict[Place, Value]
+    parent: str | None = None
+    end: int = 1
+    capacitance: Value = 0.0  # pF
+    suffixes: list[str] = field(default_factory=list)
+    values: dict[str, Value] = field(default_factory=dict)
+
+    @property
+    def length(self) -> Value:
+        return self.area / (np.pi * self.diameter)
+
+    @property
+    def conductance(self) -> Value:
+        """The axial conductance from end to end, in nS."""
+        return 1e5 * (np.pi * self.diameter**2 / 4) / (self.resistivity * self.length)
+
+
+def lumped(
+    parts: tuple[Part, ...],
+    homes: Mapping[str, str],
+    resistivity: Size,
+    values: Mapping[str, Value],
+) -> list[Compartment]:
+    """The compartments that result when each part is lumped into the one that `homes` names."""
+
+    def size(given: Any) -> Any:
+        return values[given] if isinstance(given, str) else given
+
+    def area(part: Part) -> Value:
+        return size(part.area) if part.area else np.pi * size(part.diameter) * size(part.length)
+
+    made = []
+    for part in (part for part in parts if homes[part.name] == part.name):
+        held = [other for other in parts if homes[other.name] == part.name]
+        membrane = sum(area(other) for other in held if other is part or not other.bare)
+        # One cylinder stands for an axon and its terminal. It has the axon's diameter, and a
+        # resistivity that puts the whole axon's resistance before its centre.
+        first = next((other for other in held if other.name == part.parent), part)
+        stretch = 1 if first is part else 2 * area(first) / membrane
+        shares: dict[Place, Value] = {}
+        for place, share in (item for other in held for item in other.shares.items()):
+            shares[place] = shares.get(place, 0) + size(share)
+        shape = membrane, size(first.diameter), size(resistivity) * stretch
+        made.append(
+            Compartment(part.name, *shape, shares, homes.get(first.parent or ""), first.end)
+        )
+    whole = sum(compartment.area for compartment in made)
+    for compartment in made:
+        compartment.shares["membrane"] = compartment.area / whole
+    for place in set(get_args(Place)) - {"membrane"}:
+        if np.any(left := 1 - sum(other.shares.get(place, 0) for other in made[1:])):
+            made[0].shares[place] = left
+    return made
+
+
+def axial_links(compartments: list[Compartment]) -> Iterator[tuple[str, str, Value]]:
+    """Each pair of compartments that meet, and the conductance (nS) between their centres."""
+    for parent, end in itertools.product(compartments, (0, 1)):
+        children = (c for c in compartments if (c.parent, c.end) == (parent.name, end))
+        arms = {c.name: 2 * c.conductance for c in (parent, *children)}
+        for first, second in itertools.combinations(arms, 2):
+            yield first, second, arms[first] * arms[second] / sum(arms.values())

@@ -1,0 +1,84 @@
+"""The shape of a cell as data: a small tree of cylinders. Also the salamander rod's shape."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rodneuron.models.parameter import Parameter, checked_call
+
+Place = Literal["outer", "inner", "terminal", "membrane", "calcium"]
+Size = float | str  # a number, or the name of the parameter that gives it
+
+
+@checked_call
+@dataclass(frozen=True)
+class Part:
+    """A cylinder with a `diameter` (µm), and either a membrane `area` (µm²) or a `length` (µm).
+
+    parent, end: the part that it grows from, and at which end of it (0 or 1).
+    shares: {place: the share of that place's mechanisms which it holds}. The inner segment
+        holds the rest.
+    part_of: the part that it is lumped with, which takes over its membrane. If it is that
+        part's parent, as an axon is the terminal's, its axial resistance is kept too.
+    bare: it has no membrane while it is lumped.
+    """
+
+    name: str
+    diameter: Size
+    area: Size | None = None
+    length: Size | None = None
+    parent: str | None = None
+    end: int = 1
+    shares: Mapping[Place, Size] = field(default_factory=dict)
+    part_of: str | None = None
+    bare: bool = False
+
+
+@checked_call
+@dataclass(frozen=True)
+class Anatomy:
+    """The `parts` of a cell with `compartments=3`, and the `single` part that it has otherwise.
+
+    The first part is "inner", which takes electrodes and gap junctions. "outer" and "terminal"
+    must be among the others, and parents come before their children. `resistivity` is the
+    cytoplasm's, in ohm cm. `parameters` are the sizes that users can change.
+    """
+
+    parts: tuple[Part, ...]
+    single: Part
+    resistivity: Size = 200.0
+    parameters: tuple[Parameter, ...] = ()
+
+
+def _size(name: str, value: float, unit: str, meaning: str, chosen: bool = True) -> Parameter:
+    return Parameter(name, value, unit, meaning, domain="positive", chosen=chosen)
+
+
+_SHARE = "share of the calcium channels, exchangers and volumes in the terminal"
+
+SALAMANDER = Anatomy(
+    parts=(
+        Part("inner", 10.0, "inner_area"),
+        Part("outer", 10.0, "outer_area", parent="inner", end=0, shares={"outer": 1}),
+        Part("axon", "axon_diameter", None, "axon_length", "inner", part_of="terminal", bare=True),
+        Part(
+            "terminal",
+            10.0,
+            "terminal_area",
+            parent="axon",
+            shares={"terminal": 1, "calcium": "terminal_share"},
+        ),
+    ),
+    # Kamiyama's 20 pF at 1 uF/cm2. Whole-cell values do not depend on it.
+    single=Part("inner", 10.0, 2000.0),
+    resistivity="r_axial",
+    parameters=(
+        _size("outer_area", 1264, "um2", "membrane of the outer segment"),
+        _size("inner_area", 586, "um2", "membrane of the inner segment (Barrow 2009)", False),
+        _size("terminal_area", 150, "um2", "membrane of the terminal"),
+        _size("axon_length", 20, "um", "length of the axon"),
+        _size("axon_diameter", 1.5, "um", "diameter of the axon"),
+        _size("r_axial", 200, "ohm cm", "axial resistivity (Publio 2006)", False),
+        Parameter("terminal_share", 0.5, "1", _SHARE, domain="positive", chosen=True, maximum=0.99),
+    ),
+)

@@ -1,0 +1,70 @@
+"""A model's parameter: its name, value and unit, and how it reaches a mechanism."""
+
+import re
+from dataclasses import dataclass
+from typing import TypeVar, get_args
+
+from rodneuron import checks
+from rodneuron.checks import Domain
+from rodneuron.errors import BadTypeError, BadValueError
+
+# Whole-cell units, and the factor that gives NEURON's density once divided by an area in µm².
+_PER_AREA = {"nS": 0.1, "pA": 0.1, "nF": 1e5, "pF": 100.0}
+# Other conductances, currents and capacitances, which NEURON would silently misread.
+_AMBIGUOUS = re.compile(r"(?!(S|mA|uF)/cm2$)[mnpuµμ]?[SAF](/[cuµμ]m\^?[2²])?")
+
+_T = TypeVar("_T")
+
+
+def checked_call(kind: type[_T]) -> type[_T]:
+    kind.__init__ = checks.keywords(kind.__init__)  # type: ignore[method-assign]
+    return kind
+
+
+def identifier(kind: str, name: str) -> None:
+    # Names reach hoc and CSV headers, where anything else could be read as code.
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        raise BadValueError(f"{kind} {name!r} must be letters, digits and underscores")
+
+
+@checked_call
+@dataclass(frozen=True)
+class Parameter:
+    """A number that users can change by `name`, in the paper's `unit`.
+
+    It sets the mechanism's RANGE `variable` (by default of the same name) to
+    value * scale / area**per_area, where area is the membrane area in µm² that the whole
+    value is spread over. For nS, pA, nF and pF, `scale` and `per_area` follow from the unit.
+    `chosen` marks a value that no paper gives, and `fitted_within` the bounds of one that
+    its paper fitted. Values must lie in `domain` ("any", "nonnegative", "positive" or
+    "fraction") and not above `maximum`.
+    """
+
+    name: str
+    value: float
+    unit: str
+    meaning: str = ""
+    variable: str = ""
+    domain: Domain = "nonnegative"
+    scale: float | None = None
+    per_area: int = 0
+    chosen: bool = False
+    maximum: float | None = None
+    fitted_within: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        identifier("the parameter name", self.name)
+        object.__setattr__(self, "variable", self.variable or self.name)
+        identifier("the RANGE variable", self.variable)
+        checks.choice("domain", self.domain, get_args(Domain))
+        object.__setattr__(self, "value", checks.number(self.name, self.value, self.domain))
+        if not isinstance(self.unit, str):
+            raise BadTypeError(f'the unit of {self.name} must be text, such as "nS" or "1"')
+        if self.scale is None:
+            if self.unit not in _PER_AREA and _AMBIGUOUS.fullmatch(self.unit):
+                raise BadValueError(
+                    f"{self.name} is in {self.unit}, so it needs the scale (and per_area) that "
+                    f"gives the unit of its RANGE variable; or give it in {', '.join(_PER_AREA)}"
+                )
+            object.__setattr__(self, "scale", _PER_AREA.get(self.unit, 1.0))
+            object.__setattr__(self, "per_area", int(self.unit in _PER_AREA))

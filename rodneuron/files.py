@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from rodneuron.errors import BadTypeError, FileError, RodNeuronError
 
@@ -38,6 +39,14 @@ def require_version(path: Path, version: int, newest: int) -> None:
             f"{path} has format version {version}, and this rodneuron reads up to {newest}; "
             "upgrade it"
         )
+
+
+def restore_fields(self: Any, state: dict[str, Any]) -> None:
+    """The `__setstate__` of a dataclass: its constructor fills in fields newer than a pickle."""
+    if state.keys() >= self.__dataclass_fields__.keys():
+        vars(self).update(state)
+    else:
+        self.__init__(**{k: v for k, v in state.items() if k in self.__dataclass_fields__})
 
 
 def decoded(raw: bytes) -> str:

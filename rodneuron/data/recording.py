@@ -93,6 +93,10 @@ class Recording:
         self.repeats = per_sweep("repeats", repeats, count, "positive")
         self.notes = checks.names("notes", notes)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, with the defaults of attributes that are newer than the pickle."""
+        vars(self).update(vars(Recording(state["t"], state["values"], state["unit"])) | state)
+
     def __len__(self) -> int:
         return len(self.values)
 

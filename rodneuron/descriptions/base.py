@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rodneuron import checks
+from rodneuron import checks, models
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
+from rodneuron.version import __version__
 
 
 class Description:
@@ -31,6 +32,21 @@ class Description:
                 f"a {type(self).__name__} cannot be changed; use .replace({name}=...) for a new one"
             )
         super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_pickled_by": __version__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle. Of another release's state only the arguments are used, as in a file."""
+        if state.pop("_pickled_by", None) == __version__:
+            vars(self).update(state)
+            return
+        ours: Any = next(k for k in type(self).__mro__ if k in Description._types.values())
+        # A cell carries its models, which the user may not have registered in this process.
+        with models.offering(state.get("model"), state.get("cascade")):
+            ours.__init__(self, **state["_arguments"])
+        if ours is not type(self):
+            vars(self).update(state | vars(self))
 
     def replace(self, **changes: Any) -> Any:
         """A copy with some arguments changed."""

@@ -1,7 +1,7 @@
 """What a fit returns."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,10 @@ FILES = ("fit.json", "model.json", "fit.png", "fitted_traces.csv")
 
 class Fit(Estimates):
     """What `fit` returns: `Estimates` that can be printed, plotted and saved."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, also from release 0.1.0."""
+        vars(self).update({"_experiment": state.pop("_done", None)} | state)
 
     def __repr__(self) -> str:
         return display.text(self)

@@ -3,6 +3,8 @@
 import functools
 import importlib
 import pkgutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from rodneuron import checks
 from rodneuron.errors import BadTypeError, BadValueError, UnknownNameError
@@ -47,6 +49,23 @@ def get(name: str, kind: Kind = "rod") -> Model:
 def registered() -> list[Model]:
     """The models that `register` has added."""
     return list(_registered.values())
+
+
+@contextmanager
+def offering(*candidates: object) -> Iterator[None]:
+    """Register for a while those of `candidates` that are users' own Models."""
+    before = dict(_registered)
+    for model in candidates:
+        if isinstance(model, Model):
+            # A later release may have given the user's name to a published model.
+            namesake = _published().get((model.kind, model.name))
+            if namesake is None or namesake.citation != model.citation:
+                _registered[model.kind, model.name] = model
+    try:
+        yield
+    finally:
+        _registered.clear()
+        _registered.update(before)
 
 
 @checks.keywords

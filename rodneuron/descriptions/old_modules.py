@@ -1,0 +1,47 @@
+"""The modules in which pickles of earlier releases look for their classes."""
+
+import importlib
+import sys
+from functools import partial
+from types import ModuleType
+
+# {module of rodneuron.descriptions: the classes that a pickle may seek in it}
+_CLASSES = {
+    "anatomy": "Compartment",
+    "circuit": "Circuit Connection",
+    "frames": "Frames",
+    "grid": "Grid",
+    "initial": "InitialClamp",
+    "lattice": "Lattice",
+    "movies": "DriftingGrating Movie MovingBar",
+    "network": "Network Population",
+    "neurons": "Neuron",
+    "noise": "ChannelNoise DarkNoise PhotonNoise",
+    "patterns": "Cells Grating Image Slit Spot",
+    "photoreceptors": "Cascade Cone Rod",
+    "stimuli": "Background CurrentSine CurrentStep CurrentWaveform Feedback Flash "
+    "HoldingCurrent LightWaveform Photocurrent VoltageClamp",
+    "synapses": "Ribbon Synapses",
+}
+_NOW_FOLDERS = {"stimuli"}
+
+
+class _Discarded:
+    """Stands for an inner part of a description, which is made anew from the arguments."""
+
+
+def install() -> None:
+    """Make the old modules importable."""
+    for module, classes in _CLASSES.items():
+        path = f"{__package__}.{module}"
+        old = importlib.import_module(path) if module in _NOW_FOLDERS else ModuleType(path)
+        vars(old)["__getattr__"] = partial(_find, path, classes.split())
+        sys.modules[path] = old
+
+
+def _find(path: str, classes: list[str], name: str) -> type:
+    if name not in classes:
+        raise AttributeError(f"module {path!r} has no attribute {name!r}")
+    # Results hold a Lattice too, and keep it.
+    home = f"{__package__}.space.lattice" if name == "Lattice" else "rodneuron"
+    return getattr(importlib.import_module(home), name, _Discarded)

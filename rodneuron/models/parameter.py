@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import TypeVar, get_args
 
-from rodneuron import checks
+from rodneuron import checks, files
 from rodneuron.checks import Domain
 from rodneuron.errors import BadTypeError, BadValueError
 
@@ -18,6 +18,7 @@ _T = TypeVar("_T")
 
 def checked_call(kind: type[_T]) -> type[_T]:
     kind.__init__ = checks.keywords(kind.__init__)  # type: ignore[method-assign]
+    kind.__setstate__ = files.restore_fields  # type: ignore[attr-defined]
     return kind
 
 

@@ -94,7 +94,7 @@ def _photograph(picture: rn.Image) -> "Figure":
     print(f"Photograph on {_ROWS} x {columns} coupled rods: white is 100 R*/s for 20 ms")
     figure, (light, *maps) = drawing.panels(1, 4, size=(0.9 + 2.9 * columns / _ROWS, 2.7))
     intensity = 100 * picture.weights(mosaic.lattice)
-    drawing.colour_bar(light, drawing.paint(light, mosaic.lattice, intensity, cmap="gray"), "R*/s")
+    drawing.colour_bar(light, drawing.paint(light, mosaic.lattice, intensity), "light (R*/s)")
     light.set_title("light")
     for ax, time in zip(maps, (80, 200, 600), strict=True):
         result.plot_map(time, ax=ax)

@@ -94,7 +94,7 @@ class Measurement:
             raise BadValueError(f"{self.title} has nothing to plot; print it instead")
         if ax is None:
             made = plotting.figure(self._panels)
-            made.suptitle(self.title, parse_math=False)
+            made.suptitle(self.title, fontsize="medium", weight="bold", parse_math=False, wrap=True)
             return made
         axes = np.array(ax, dtype=object).ravel()
         if not axes.size or not all(hasattr(each, "pcolormesh") for each in axes):

@@ -3,13 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rodneuron.results import drawing
+from rodneuron.results import drawing, style
+from rodneuron.results.stimulus_bars import Bar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,16 +21,15 @@ Style = Literal["line", "points", "both", "dashed"]
 Log = Literal["", "x", "y", "xy"]
 Table = tuple[list[str], Iterable[Sequence[object]]]
 
-# The first seven are Okabe and Ito's, which stay apart for colour-blind readers.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MORE_COLOURS = ("#999999", "#882255", "#999933")
 _STYLES: dict[Style, dict[str, Any]] = {
-    "line": {"linewidth": 1.2},
-    "points": {"linestyle": "none", "marker": "o", "markersize": 3.5},
-    "both": {"linewidth": 1.2, "marker": "o", "markersize": 3},
+    "line": {"linewidth": style.LINE_WIDTH, "marker": ""},
+    "points": {"linestyle": "none", "markersize": 4},
+    "both": {"linewidth": style.LINE_WIDTH, "markersize": 3.5},
     "dashed": {"linewidth": 1, "linestyle": "--"},
 }
-_LONGEST_INSIDE, _LONGEST_LEGEND = 4, 16
+_LONGEST_INSIDE = 4  # entries of a legend that fits within the axes
+# Recorded names, as an axis spells them out.
+_SPELT = {"v": "voltage", "i_photo": "photocurrent", "i_clamp": "clamp current", "t": "time"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Curve:
 class Panel:
     """Curves on one pair of axes. The labels `x` and `y` carry their units.
 
-    `family` titles the legend of an ordered family, whose colours then run dark to light.
+    family: the title, with its unit, of the legend of an ordered family. Its colours run from
+        dark to light as the numbers in the labels rise.
+    bars: the stimuli to mark above a plot against time. They are in ms, whatever the axis is in.
     """
 
     title: str
@@ -59,16 +62,42 @@ class Panel:
     log: Log = ""
     family: str = ""
     y_range: tuple[float, float] | None = None
+    bars: Sequence[Bar] = ()
 
-    def draw(self, ax: "Axes") -> None:
-        count = sum(curve.style != "dashed" for curve in self.curves)
-        colours = itertools.cycle(
-            drawing.shades(count) if self.family else _COLOURS + _MORE_COLOURS
-        )
-        colour: Any = "#555555"
+    @property
+    def side_legend(self) -> tuple[str, ...]:
+        """The title and entries of its legend, if that stands beside the axes."""
+        labels = [curve.label for curve in self.curves if curve.label]
+        beside = len(labels) > (0 if self.family else _LONGEST_INSIDE)
+        return (self.family, *labels) if beside else ()
+
+    def _looks(self) -> list[dict[str, Any]]:
+        """How to draw each curve that is not dashed."""
+        labels = [curve.label for curve in self.curves if curve.style != "dashed"]
+        if not self.family:
+            return [style.category(i) | {"marker": style.marker(i)} for i in range(len(labels))]
+        # In a family of several variables, the last sets the colour and the others the dashes.
+        members = [label.rpartition(", ")[::2] for label in labels]
+        if len(set(labels)) < len(labels) or len({group for group, _ in members}) > 4:
+            members = [("", str(index)) for index in range(len(labels))]
+        groups, levels = (list(dict.fromkeys(m[part] for m in members)) for part in (0, 1))
+        with suppress(ValueError):
+            levels = sorted(levels, key=float)
+        colours = dict(zip(levels, style.shades(len(levels)), strict=True))
+        return [
+            {"color": colours[level], "linestyle": style.dashes(groups.index(group)), "marker": "o"}
+            for group, level in members
+        ]
+
+    def draw(self, ax: "Axes", legend: bool = True) -> None:
+        looks, colour = iter(self._looks()), style.GUIDE
         for curve in self.curves:
-            colour = colour if curve.style == "dashed" else next(colours)
-            ax.plot(curve.x, curve.y, color=colour, label=curve.label, **_STYLES[curve.style])
+            look = {"color": colour} if curve.style == "dashed" else next(looks)
+            colour = look["color"]
+            x, y = np.asarray(curve.x), np.asarray(curve.y)
+            if curve.style == "both" and x.dtype.kind != "U":
+                x, y = np.sort(x), y[np.argsort(x)]
+            ax.plot(x, y, label=curve.label, **(look | _STYLES[curve.style]))
             if curve.error is not None:
                 ax.errorbar(curve.x, curve.y, curve.error, fmt="none", color=colour, linewidth=0.8)
         heights = np.concatenate([[np.nan], *(np.ravel(curve.y) for curve in self.curves)])
@@ -78,11 +107,12 @@ class Panel:
         _label(ax, self.title, self.x, self.y, drawable)
         if self.y_range:
             ax.set_ylim(self.y_range)
-        labelled = sum(bool(curve.label) for curve in self.curves)
-        if 0 < labelled <= _LONGEST_INSIDE and not self.family:
-            ax.legend(frameon=False, fontsize="small", labelspacing=0.2)
-        elif 0 < labelled <= _LONGEST_LEGEND:
-            drawing.side_legend(ax, self.family or None)
+        drawing.mark(ax, self.bars, 1000 if self.x.endswith("(s)") else 1)
+        if self.side_legend:
+            if legend:
+                drawing.side_legend(ax, self.family or None)
+        elif any(curve.label for curve in self.curves):
+            ax.legend(frameon=False, fontsize="small", labelspacing=0.2, handlelength=1.5)
 
     def table(self) -> Table:
         """A column for each curve, after a column of x wherever that changes."""
@@ -116,12 +146,11 @@ class Map:
     ys: ArrayLike
     values: ArrayLike
     log: Log = ""
+    side_legend: ClassVar[tuple[str, ...]] = ("colour bar",)
 
-    def draw(self, ax: "Axes") -> None:
+    def draw(self, ax: "Axes", legend: bool = True) -> None:
         edges = _edges(self.xs, "x" in self.log), _edges(self.ys, "y" in self.log)
-        drawn = ax.pcolormesh(
-            *edges, np.asarray(self.values), cmap=drawing.colours_for(self.z), rasterized=True
-        )
+        drawn = ax.pcolormesh(*edges, np.asarray(self.values), rasterized=True)
         _label(ax, self.title, self.x, self.y, self.log)
         drawing.colour_bar(ax, drawn, self.z)
 
@@ -142,7 +171,10 @@ def same_scale(panels: Sequence[Panel]) -> list[Panel]:
     heights = np.concatenate([np.ravel(curve.y) for panel in panels for curve in panel.curves])
     low, high = np.nanmin(heights), np.nanmax(heights)
     margin = 0.05 * (high - low)
-    return [replace(panel, y_range=(low - margin, high + margin)) for panel in panels]
+    limits = low - margin, high + margin
+    if "y" in panels[0].log:
+        limits = heights[heights > 0].min() / 1.2, high * 1.2
+    return [replace(panel, y_range=limits) for panel in panels]
 
 
 def plain(text: str) -> str:
@@ -157,15 +189,30 @@ def short(value: object) -> str:
 
 def figure(panels: Sequence[Panel | Map], columns: int | None = None) -> "Figure":
     """A new figure of `panels`, lettered if there are several."""
-    columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
-    made, axes = drawing.panels(math.ceil(len(panels) / columns), columns, size=(4.5, 2.9))
+    if not columns:
+        # A page has room for three panels and one legend, or for two of each.
+        crowded = len({i % 3 for i in _with_side_legends(panels, 3)}) > 1
+        columns = min(len(panels), 2 if len(panels) == 4 or (crowded and len(panels) < 9) else 3)
+    made, axes = drawing.panels(math.ceil(len(panels) / columns), columns)
     for index, (panel, ax) in enumerate(zip(panels, axes, strict=False)):
-        panel.draw(ax)
+        panel.draw(ax, index in _with_side_legends(panels, columns))
         if len(panels) > 1:
             _title(ax, f"{letter(index).upper()}   {panel.title}")
     for ax in axes[len(panels) :]:
         ax.remove()
+    if hasattr(made, "align_titles"):  # Matplotlib 3.9 on
+        made.align_titles()
     return made
+
+
+def _with_side_legends(panels: Sequence[Panel | Map], columns: int) -> list[int]:
+    """The panels that show theirs. Neighbours in a row share one that they have in common."""
+
+    def shares(index: int) -> bool:
+        right = panels[index + 1 : index + 1 + bool((index + 1) % columns)]
+        return any(type(p) is Panel and p.side_legend == panels[index].side_legend for p in right)
+
+    return [index for index, panel in enumerate(panels) if panel.side_legend and not shares(index)]
 
 
 def letter(index: int) -> str:
@@ -181,8 +228,9 @@ def _label(ax: "Axes", title: str, x: str, y: str, log: str) -> None:
     from matplotlib import ticker
 
     _title(ax, title)
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+    for text, set_label in ((x, ax.set_xlabel), (y, ax.set_ylabel)):
+        name, bracket, unit = text.partition(" (")
+        set_label(_SPELT.get(name, name) + bracket + unit, parse_math=False)
     for name, axis, set_scale in (("x", ax.xaxis, ax.set_xscale), ("y", ax.yaxis, ax.set_yscale)):
         formatter = axis.get_major_formatter()
         if name in log:

@@ -1,5 +1,7 @@
 """Measures of the time course of a response. Times are in ms."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import integrate
@@ -7,10 +9,11 @@ from scipy import integrate
 from rodneuron import checks
 from rodneuron.analysis import fitting
 from rodneuron.analysis.measurement import Measurement, Undefined, each
-from rodneuron.analysis.panels import Curve, Panel
+from rodneuron.analysis.panels import Curve, Panel, family
 from rodneuron.checks import Floats
 from rodneuron.errors import BadValueError
 from rodneuron.results.drawing import label
+from rodneuron.results.stimulus_bars import Bar
 
 _ROUNDING = 1e-12
 _BASELINE = 20  # samples that it takes to show the noise
@@ -90,7 +93,8 @@ def flash_response(
         **each(lambda y: response(y).integration_time(), traces, integration_time="ms"),
         **each(lambda y: response(y).half_width(), traces, half_width="ms"),
     }
-    return Measurement("Flash response", found, [_traces(t, traces, unit)])
+    flash = Bar("light", start, start, "flash")
+    return Measurement("Flash response", found, [_traces(t, traces, unit, flash)])
 
 
 @checks.keywords
@@ -130,7 +134,8 @@ def step_response(
 
     found = each(lambda y: sizes(y)[:2], traces, peak=unit, final=unit)
     found |= each(sag, traces, sag=unit)
-    return Measurement("Step response", found, [_traces(t, traces, unit)])
+    step = Bar("other", start, start + duration, "step")
+    return Measurement("Step response", found, [_traces(t, traces, unit, step)])
 
 
 @checks.keywords
@@ -158,7 +163,8 @@ def saturation_time(
         return fitting.crossing(t, fraction, last, criterion) - start
 
     found = each(duration, fractions, saturation_time="ms")
-    return Measurement("Saturation time", found, [_traces(t, fractions, "")])
+    panel = _traces(t, fractions, "", Bar("light", start, start, "flash"))
+    return Measurement("Saturation time", found, [replace(panel, y="share of the current left")])
 
 
 @checks.keywords
@@ -194,15 +200,18 @@ def exponential_fit(
         return np.exp(log_tau), *solve(log_tau, y)[0]
 
     found = each(fit, traces, time_constant="ms", amplitude=unit, final=unit)
+    panel = _traces(t, traces, unit, Bar("other", start, np.inf, "step"))
     curves = []
     rows = (np.atleast_1d(quantity.value) for quantity in found.values())
-    for trace, tau, amplitude, final in zip(np.atleast_2d(traces), *rows, strict=True):
+    for trace, tau, amplitude, final in zip(panel.curves, *rows, strict=True):
         line = final + amplitude * np.exp(-elapsed / tau)
-        curves += [Curve(t, trace), Curve(t[after], line, style="dashed")]
-    panel = Panel("Traces and fits", "time (ms)", label("response", unit), curves)
+        curves += [trace, Curve(t[after], line, style="dashed")]
+    panel = replace(panel, title="Traces, and fits (dashed)", curves=curves)
     return Measurement("Exponential fit", found, [panel])
 
 
-def _traces(t: Floats, traces: Floats, unit: str) -> Panel:
-    curves = [Curve(t, trace) for trace in np.atleast_2d(traces)]
-    return Panel("Traces", "time (ms)", label("response", unit), curves)
+def _traces(t: Floats, traces: Floats, unit: str, stimulus: Bar) -> Panel:
+    several = traces.ndim > 1
+    curves = family(t, traces, range(len(traces))) if several else [Curve(t, traces)]
+    y = label("response", unit)
+    return Panel("Traces", "time (ms)", y, curves, family="trace" * several, bars=[stimulus])

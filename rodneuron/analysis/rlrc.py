@@ -12,6 +12,7 @@ from rodneuron.analysis.measurement import Measurement, Quantity, Undefined, att
 from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.checks import Floats
 from rodneuron.errors import BadValueError
+from rodneuron.results.stimulus_bars import Bar
 
 UNITS = {"r_m": "MΩ", "r_1": "MΩ", "inductance": "MΩ s", "capacitance": "pF"}
 _TRIVIAL = 1e-5  # a share of the variance that rounding or a solver could leave
@@ -147,7 +148,8 @@ def rlrc_step_fit(
     time = elapsed[np.argmax(np.abs(rise) >= 0.63 * abs(largest))]
     found, line = _fit(lambda **parts: _step(elapsed, **parts), rise, fixed, 1000 * largest, [time])
     fit = Curve(elapsed + start, baseline + amplitude * line, "circuit", "dashed")
-    panel = Panel("Step", "time (ms)", "v (mV)", [Curve(t, v), fit])
+    bars = [Bar("current", start, np.inf)]
+    panel = Panel(f"Step of {amplitude:g} pA", "time (ms)", "v (mV)", [Curve(t, v), fit], bars=bars)
     return Measurement("Equivalent circuit", _quality(found, rise, line), [panel])
 
 

@@ -21,6 +21,7 @@ from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, warn
 from rodneuron.results.drawing import label
 from rodneuron.results.result import Result
+from rodneuron.results.stimulus_bars import Bar
 
 Model = Cell | Connected
 Steady = Stimulus | Iterable[Stimulus] | None
@@ -86,11 +87,12 @@ def _converged(run: Run, progress: bool) -> Result:
 
 @dataclass(frozen=True)
 class Traces:
-    """What the electrode saw: `data[name]` is [condition, sample]."""
+    """What the electrode saw: `data[name]` is [condition, sample]. `bars` mark the stimuli."""
 
     t: Floats
     data: dict[str, Floats]
     units: dict[str, str]
+    bars: tuple[Bar, ...] = ()
 
     @property
     def values(self) -> Floats:
@@ -197,7 +199,8 @@ def stacked(results: Sequence[Result]) -> Traces:
     """The rows of `results`, one after another."""
     first = results[0]
     data = {name: np.vstack([result[name] for result in results]) for name in first}
-    return Traces(first.t, data, dict(first.units))
+    bars = dict.fromkeys(bar for result in results for bar in result._bars())
+    return Traces(first.t, data, dict(first.units), tuple(bars))
 
 
 def changed(model: Any, **changes: Any) -> Any:

@@ -39,7 +39,8 @@ def _mean(bench: Bench, mean: float | None, pattern: PatternLike) -> float:
 def _with_traces(spectrum: Measurement, traces: Traces, stimulus: Quantity) -> Measurement:
     found = axis("t", traces.t, "ms") | {"stimulus": stimulus}
     found["response"] = Quantity(traces.values[0], traces.unit, ("t",))
-    trace = Panel("Response", "time (s)", traces.label, [Curve(traces.t / 1000, traces.values[0])])
+    curve = Curve(traces.t / 1000, traces.values[0])
+    trace = Panel("Response", "time (s)", traces.label, [curve], bars=traces.bars)
     return Measurement(spectrum.title, found | quantities(spectrum), [trace, *panels(spectrum)])
 
 

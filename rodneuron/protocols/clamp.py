@@ -15,6 +15,7 @@ from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.stimuli.stimuli import Stimulus, VoltageClamp
 from rodneuron.errors import BadValueError
 from rodneuron.protocols.bench import Bench, Model, Steady, Traces, listed
+from rodneuron.results import stimulus_bars
 
 _VOLTAGES = np.arange(-115.0, 20, 10)
 _SAMPLES, _BEFORE = 3000, 150
@@ -62,7 +63,8 @@ def _steps(
     options = {"tstop": start + duration, "sample": sample, "record": [*currents, "v"]}
     traces = bench.run(clamps, False, **options)
     reached = levels + relative * traces.data["v"][:, 0]
-    return reached, replace(traces, t=traces.t - traces.t[_BEFORE])
+    bars = stimulus_bars.shifted(traces.bars, -start)
+    return reached, replace(traces, t=traces.t - traces.t[_BEFORE], bars=bars)
 
 
 @checks.keywords
@@ -102,7 +104,9 @@ def clamp_family(
         found[f"{name}_peak"] = Quantity(peaks, "pA", ("voltages",))
         found[f"{name}_final"] = Quantity(during[:, -1], "pA", ("voltages",))
         curves = family(traces.t, traces.data[name], levels)
-        shown.append(Panel(name, "time (ms)", "current (pA)", curves, family="mV"))
+        shown.append(
+            Panel(name, "time (ms)", "current (pA)", curves, family="mV", bars=traces.bars)
+        )
     order = np.argsort(levels)
     relations = [Curve(levels[order], found[f"{n}_final"].value[order], n, "both") for n in names]
     relation = Panel("I-V at the end of the step", "v (mV)", "current (pA)", relations)
@@ -138,10 +142,9 @@ def activation(
     found["response"] = Quantity(traces.values, "pA", ("voltages", "t"))
     found["time_constant"] = fits["time_constant"]
     taus = [Curve(levels, fits["time_constant"].value, style="points")]
+    steps = family(traces.t, traces.values, levels)
     shown = [
-        Panel(
-            current, "time (ms)", traces.label, family(traces.t, traces.values, levels), "", "mV"
-        ),
+        Panel(current, "time (ms)", traces.label, steps, family="mV", bars=traces.bars),
         *panels(curve),
         Panel("Time constant", "v (mV)", "time constant (ms)", taus),
     ]
@@ -193,7 +196,7 @@ def conductance_changes(
         found[f"{name}_fall"] = Quantity(np.fmax.reduce(g[0] - g), "nS", why=AT_REVERSAL)
         curves.append(Curve(traces.t / 1000, g - g[0], name))
     shown = [
-        Panel("Conductances", "time (s)", "change in conductance (nS)", curves),
-        Panel("Response", "time (s)", "v (mV)", [Curve(traces.t / 1000, v)]),
+        Panel("Conductances", "time (s)", "change in conductance (nS)", curves, bars=traces.bars),
+        Panel("Response", "time (s)", "v (mV)", [Curve(traces.t / 1000, v)], bars=traces.bars),
     ]
     return Measurement(bench.title("Conductance changes"), found, shown)

@@ -188,7 +188,9 @@ def equivalent_circuit(
         curves += [Curve(traces.t, v, short(size)), Curve(line.x, line.y, style="dashed")]
     circuits = family(f, magnitudes, sizes)
     shown = [
-        Panel("Steps, and fits (dashed)", "time (ms)", "v (mV)", curves, family="pA"),
+        Panel(
+            "Steps, and fits (dashed)", "time (ms)", "v (mV)", curves, family="pA", bars=traces.bars
+        ),
         Panel("Fitted circuits", "frequency (Hz)", "impedance (MΩ)", circuits, "x", "pA"),
     ]
     return Measurement(bench.title("Equivalent circuit"), found, shown)
@@ -220,5 +222,7 @@ def input_resistance(
         "resistance": Quantity(resistances[-1], "MΩ"),
         "peak_resistance": Quantity(resistances.max(), "MΩ"),
     }
-    panel = Panel(f"{amplitude:g} pA", "time (ms)", "v (mV)", [Curve(traces.t, v)])
+    panel = Panel(
+        f"{amplitude:g} pA", "time (ms)", "v (mV)", [Curve(traces.t, v)], bars=traces.bars
+    )
     return Measurement(bench.title("Input resistance"), found, [panel])

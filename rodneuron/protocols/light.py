@@ -202,4 +202,4 @@ def responses(traces: Traces, name: str, levels: Floats, unit: str) -> dict[str,
 
 def trace_panel(title: str, traces: Traces, levels: Floats, unit: str) -> Panel:
     curves = family(traces.t / 1000, traces.values, levels)
-    return Panel(title, "time (s)", traces.label, curves, family=unit)
+    return Panel(title, "time (s)", traces.label, curves, family=unit, bars=traces.bars)

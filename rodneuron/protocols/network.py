@@ -122,8 +122,9 @@ def spatial_spread(
     scaled = (traces.values - traces.values[:, :1]) / peaks[:, None]
     curves = family(traces.t / 1000, scaled, distances)
     (fall,) = panels(decay)
+    y = "change in v over its peak"
     shown = [
-        Panel("Responses, scaled", "time (s)", "change in v over its peak", curves, family="µm"),
+        Panel("Responses, scaled", "time (s)", y, curves, family="µm", bars=traces.bars),
         replace(fall, curves=[Curve(distances, peaks, style="points"), *fall.curves[1:]]),
         Panel("Time to peak", fall.x, "time to peak (ms)", [Curve(distances, times, style="both")]),
     ]
@@ -214,6 +215,7 @@ def dual_patch(
         return [getattr(theory, name) for name in coupling.INVERTED]
 
     curves = [Curve(traces.t, driving, "driver"), Curve(traces.t, following, "follower")]
-    panel = Panel(f"Step of {step:g} mV", "time (ms)", "change in clamp current (pA)", curves)
+    y = "change in clamp current (pA)"
+    panel = Panel(f"Step of {step:g} mV", "time (ms)", y, curves, bars=traces.bars)
     found |= attempt(invert, **coupling.INVERTED)
     return Measurement(bench.title("Dual patch"), found, [panel])

@@ -18,6 +18,7 @@ from rodneuron.descriptions.stimuli.stimuli import Background, Stimulus, Voltage
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.protocols.bench import Bench, Model, Run, checked_contrast, listed, perform
 from rodneuron.protocols.clamp import reversals
+from rodneuron.results import stimulus_bars
 
 _SAMPLE = 50.0  # ms, between looks at a noisy network
 
@@ -59,9 +60,10 @@ def channel_fluctuations(
     measured = analysis.fluctuation_analysis(currents, force, method=method)
     found = axis("t", t, "ms") | {"sweeps": Quantity(currents, "pA", ("sweep", "t"))}
     deviations = [Curve(t, row - measured.data["mean"]) for row in currents[:3]]
+    mean, bars = Curve(t, measured.data["mean"]), stimulus_bars.of([clamp])
     shown = [
-        Panel("Mean current", "time (ms)", "i_h (pA)", [Curve(t, measured.data["mean"])]),
-        Panel("Three sweeps, less the mean", "time (ms)", "deviation (pA)", deviations),
+        Panel("Mean current", "time (ms)", "i_h (pA)", [mean], bars=bars),
+        Panel("Three sweeps, less the mean", "time (ms)", "deviation (pA)", deviations, bars=bars),
         *panels(measured),
     ]
     found |= quantities(measured, sample="t")
@@ -139,6 +141,7 @@ def signal_to_noise(
         found[f"uncoupled_{name}"] = Quantity(uncoupled, unit, over, why)
         found[f"{name}_ratio"] = Quantity(coupled / uncoupled, "1", over, why)
         ratios.append(Curve(frequencies, coupled / uncoupled, name, "both"))
+    bars = stimulus_bars.of(lights[:1])
     watched = model.lattice.middle
     traces = [
         Curve(result.t / 1000, result["v"][watched], name)
@@ -146,7 +149,7 @@ def signal_to_noise(
     ]
     shown = [
         Panel("Effect of coupling", x, "coupled over uncoupled", ratios),
-        Panel("One cell in the uniform field", "time (s)", "v (mV)", traces),
+        Panel("One cell in the uniform field", "time (s)", "v (mV)", traces, bars=bars),
     ]
     return Measurement(f"Signal and noise: {model.cell.label}", found, shown)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rodneuron import checks
-from rodneuron.analysis.measurement import Measurement, Quantity, axis, stack
+from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, stack
 from rodneuron.analysis.panels import Panel, family, short
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.networks.network import flatten
@@ -20,9 +20,20 @@ from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
 from rodneuron.protocols.bench import Bench, Model, Run, changed, listed, perform
 from rodneuron.results.drawing import label
+from rodneuron.results.stimulus_bars import Bar
 
 Point = dict[str, Any]
 _MOST_PANELS = 6
+# The units of the usual arguments of stimuli, for the plots.
+_UNITS = {
+    **dict.fromkeys(("start", "duration", "tau", "tstop"), "ms"),
+    **dict.fromkeys(("voltage", "holding", "shift"), "mV"),
+    **dict.fromkeys(("intensity", "mean"), "R*/s"),
+    "photons": "R*",
+    "amplitude": "pA",
+    "frequency": "Hz",
+    "celsius": "°C",
+}
 
 
 @checks.keywords
@@ -64,7 +75,9 @@ def sweep(
         found |= axis(name, labels, _unit(model, name))
     found |= {f"measured_{name}" if name in found else name: q for name, q in stacked.items()}
     title = f"Sweep of {' and '.join(levels)}"
-    return Measurement(title, found, _panels(found, points, list(levels)))
+    drawn = (panel for outcome in outcomes for panel in panels(outcome))
+    bars = dict.fromkeys(bar for panel in drawn for bar in getattr(panel, "bars", ()))
+    return Measurement(title, found, _panels(found, points, list(levels), tuple(bars)))
 
 
 def _levels(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -175,10 +188,11 @@ def _simulated(
     outcomes = []
     for result in perform(runs, "sweep", progress):
         shared = axis("t", result.t, "ms") | ({} if lone else axis("cells", result.cells, "1"))
+        stimuli_only = [Panel("", "", "", [], bars=result._bars())]
         for row in range(len(result.cells)) if lone else [slice(None)]:
             over = ("t",) if lone else ("cells", "t")
             traces = {n: Quantity(result[n][row], result.units[n], over) for n in result}
-            outcomes.append(Measurement("", shared | traces))
+            outcomes.append(Measurement("", shared | traces, stimuli_only))
     return [outcomes[index] for index in np.argsort(order)]
 
 
@@ -205,9 +219,12 @@ def _named(point: Point) -> str:
     return ", ".join(f"{name}={short(value)}" for name, value in point.items())
 
 
-def _panels(found: dict[str, Quantity], points: list[Point], names: list[str]) -> list[Panel]:
+def _panels(
+    found: dict[str, Quantity], points: list[Point], names: list[str], bars: tuple[Bar, ...]
+) -> list[Panel]:
     """Single numbers against the last name that varies, then curves, one for each point."""
     labels = [", ".join(map(short, point.values())) for point in points]
+    titles = [label(name, found[name].unit or _UNITS.get(name, "")) for name in names]
     numbers, curves = [], []
     for name, quantity in found.items():
         inner, y = quantity.over[len(names) :], label(name, quantity.unit)
@@ -217,8 +234,7 @@ def _panels(found: dict[str, Quantity], points: list[Point], names: list[str]) -
             x = found[names[-1]]
             firsts = [", ".join(map(short, list(p.values())[:-1])) for p in points[:: len(x.value)]]
             lines = family(x.value, quantity.value.reshape(-1, len(x.value)), firsts, "both")
-            legend = ", ".join(names[:-1])
-            numbers.append(Panel(name, label(names[-1], x.unit), y, lines, family=legend))
+            numbers.append(Panel(name, titles[-1], y, lines, family=",\n".join(titles[:-1])))
         elif inner[:-1] in ((), ("cells",)) and inner[-1] in found:
             x = found[inner[-1]]
             rows = quantity.value.reshape(len(points), -1, quantity.value.shape[-1])
@@ -230,6 +246,7 @@ def _panels(found: dict[str, Quantity], points: list[Point], names: list[str]) -
                 replace(c, x=at) for c, at in zip(lines, xs.reshape(len(points), -1), strict=True)
             ]
             log: Any = "x" if inner[-1] in ("frequencies", "photons", "backgrounds") else ""
-            curves.append(Panel(title, label(inner[-1], x.unit), y, lines, log, ", ".join(names)))
+            panel = Panel(title, label(inner[-1], x.unit), y, lines, log, ",\n".join(titles))
+            curves.append(replace(panel, bars=bars) if inner[-1] == "t" else panel)
     shown = max(_MOST_PANELS - len(numbers), 2)
     return [*numbers[: _MOST_PANELS - min(len(curves), shown)], *curves[:shown]]

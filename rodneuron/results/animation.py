@@ -12,7 +12,7 @@ from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, FileError
 from rodneuron.results import drawing
 
-_DPI = 100
+_DPI = 120
 _BYTES_PER_FRAME = 1.3e6  # Pillow holds every frame of a GIF until the end
 
 
@@ -39,7 +39,7 @@ def write(
             with writer.saving(figure, scratch, _DPI):
                 for time in times:
                     show(frame(time))
-                    figure.axes[0].set_title(f"t = {time:g} ms")
+                    figure.axes[0].set_title(f"t = {time:g} ms", fontsize="medium")
                     writer.grab_frame()
     except subprocess.CalledProcessError as error:
         raise FileError(f"ffmpeg could not write {path}: {error.stderr}") from None

@@ -14,7 +14,7 @@ from rodneuron.descriptions.cells import summary
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, warn
 from rodneuron.files import PathLike
-from rodneuron.results import animation, drawing, storage, tables
+from rodneuron.results import animation, drawing, stimulus_bars, storage, tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,7 +131,8 @@ class Result:
             raise BadValueError(f"one ax shows one variable; name one of {', '.join(shown)}")
         rows = drawing.typical(self[shown[0]]) if cells is None else self._rows(cells)
         panels = {self._label(name): [self[name][row] for row in rows] for name in shown}
-        return drawing.traces(self.t, panels, [f"cell {c}" for c in self.cells[rows]], ax)
+        legend = [f"cell {cell}" for cell in self.cells[rows]]
+        return drawing.traces(self.t, panels, legend, ax, self._bars())
 
     @checks.keywords
     def plot_map(
@@ -162,7 +163,7 @@ class Result:
         image[columns - columns.min()] = [self[name][index] for index in rows]
         x = lattice.positions[row * lattice.columns + columns, 0]
         span = (x.min() - lattice.spacing / 2, x.max() + lattice.spacing / 2)
-        return drawing.spacetime(self.t, span, image, self._label(name), ax)
+        return drawing.spacetime(self.t, span, image, self._label(name), ax, self._bars())
 
     @checks.keywords
     def animate(
@@ -200,6 +201,9 @@ class Result:
 
     def _label(self, name: str) -> str:
         return drawing.label(name, self.units[name])
+
+    def _bars(self) -> tuple[stimulus_bars.Bar, ...]:
+        return stimulus_bars.of(self.description["stimuli"], self.lattice)
 
     def _sample(self, time: float) -> int:
         self._require_samples()

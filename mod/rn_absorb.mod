@@ -3,6 +3,7 @@ TITLE Poisson photon absorption
 COMMENT
 Takes the place of a cascade's light input, and hands it whole photons. The cascade keeps
 `light` as its background, so what goes to its `drive` is the departure from that.
+Light is counted per whole cell, so one of N segments takes its photon as N times as bright.
 
 Photons arrive when the integrated intensity passes exponential thresholds, which costs a
 random number per photon, not per step. Fixed step only. The name sorts before the
@@ -14,11 +15,15 @@ NEURON {
     THREADSAFE
     POINTER delivered
     RANDOM stream
-    RANGE waiting, photons
+    RANGE share, waiting, photons
 }
 
 INCLUDE "rn_units.inc"
 INCLUDE "rn_light.inc"
+
+PARAMETER {
+    share = 1 (1) <0, 1> : of the outer segment that this segment is
+}
 
 ASSIGNED {
     dt        (ms)
@@ -39,7 +44,7 @@ BREAKPOINT {
 
 PROCEDURE absorb() {
     LOCAL expected, count, z
-    expected = (0.001)*illumination()*dt
+    expected = (0.001)*share*illumination()*dt
     count = 0
     if (expected < 30) {
         waiting = waiting - expected
@@ -53,5 +58,5 @@ PROCEDURE absorb() {
         count = floor(expected + z*sqrt(expected - 5/36) + (z*z - 1)/6 + 0.5)
     }
     photons = photons + count
-    delivered = (1000)*count/dt - light
+    delivered = (1000)*count/(share*dt) - light
 }

@@ -16,15 +16,16 @@ SCENARIOS = {
         [rn.Movie(_random((4, 6, 5)), 1e6, 7.3), rn.Background(0.1, _random((6, 5))), *_NOISE],
         {"record": ["v", "i_gap", "i_h", "photons"], "cells": [29, 3, 14, 0]},
     ),
-    "electrodes in three compartments": (
-        rn.Grid(rn.Rod("barrow2009", compartments=3), (5,), 1),
+    "electrodes and segments": (
+        rn.Grid(rn.Rod("barrow2009", compartments=3, segments={"outer": 2, "axon": 3}), (5,), 1),
         [
             rn.VoltageClamp(0, 0, None, rn.Cells(3), relative=True),
             rn.CurrentSine(5, 30, rn.Cells(0)),
             rn.HoldingCurrent(-3, rn.Cells(1)),
             rn.Flash(1e4, 2, 5, rn.Slit(32)),
+            rn.DarkNoise(),
         ],
-        {"record": ["v", "terminal.v", "i_inj"]},
+        {"record": ["v", "terminal.v", "axon[2].v", "i_photo", "i_inj"]},
     ),
     "ribbons from rods and cones": (
         rn.Circuit(

@@ -138,7 +138,7 @@ class Live:
 
 
 class LiveCell:
-    """The Sections of one cell. All three are the same if it has one compartment."""
+    """The Sections of one cell. All are the same if it has one compartment."""
 
     def __init__(self, live: Live, number: int) -> None:
         self._live, self.number = live, number
@@ -155,6 +155,17 @@ class LiveCell:
     @property
     def inner(self) -> Any:
         return self._live._section(self.number, "inner")
+
+    @property
+    def axon(self) -> Any:
+        """The terminal's Section, unless the cell's `segments` gives the axon its own."""
+        return self.__getattr__("axon")
+
+    def __getattr__(self, part: str) -> Any:
+        """Any other part of the model's anatomy, such as a mouse rod's `soma`."""
+        if part[0] == "_" or part not in self._live._assembly.network.cell(self.number).homes:
+            raise AttributeError(f"this cell has no part called {part!r}")
+        return self._live._section(self.number, part)
 
     @property
     def terminal(self) -> Any:

@@ -18,8 +18,9 @@ class Part:
     parent, end: the part that it grows from, and at which end of it (0 or 1).
     shares: {place: the share of that place's mechanisms which it holds}. The inner segment
         holds the rest.
-    part_of: the part that it is lumped with, which takes over its membrane. If it is that
-        part's parent, as an axon is the terminal's, its axial resistance is kept too.
+    part_of: the part that it is lumped with, which takes over its membrane, unless the cell's
+        `segments` names it. If it is that part's parent, as an axon is the terminal's, its
+        axial resistance is kept too.
     bare: it has no membrane while it is lumped.
     """
 

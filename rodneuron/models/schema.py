@@ -52,6 +52,10 @@ class Mechanism:
     of stimulus that arrives through RANGE `weight` and `drive`. `source` is the .mod file,
     for mechanisms from outside the package. `check` takes all parameter values and says why
     they can have no resting state, if so.
+
+    A cascade whose messengers diffuse gives `in_segments`: the suffix that takes its place in
+    an outer segment of several segments. That one has the same RANGE names, and `segments` for
+    their number. Its file lies beside `source`, and is named after it.
     """
 
     suffix: str
@@ -65,6 +69,7 @@ class Mechanism:
     port: str | None = None
     source: Path | str | None = None
     check: Callable[[Mapping[str, Any]], str | None] | None = field(default=None, repr=False)
+    in_segments: str | None = None
 
     def __post_init__(self) -> None:
         identifier("the mechanism suffix", self.suffix)

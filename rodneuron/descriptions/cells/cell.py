@@ -32,6 +32,7 @@ class Cell(Description):
     model: Model
     cascade: Model | None = None
     compartments: int = 1
+    segments: Mapping[str, int] = {}
     terminal: bool = True
     rest_near: float | None = None
     mechanisms: tuple[Mechanism, ...]
@@ -99,6 +100,7 @@ class Cell(Description):
             facts["Cascade"] = "none; drive it with Photocurrent, or give it one with cascade=..."
         hit = {drug: ", ".join(c for c in TARGETS[drug] if c in self.currents) for drug in TARGETS}
         facts |= {
+            "Segments": ", ".join(f"{name} {count}" for name, count in self.segments.items()),
             "Currents": ", ".join(self.currents),
             "Variables": ", ".join(v.name for m in self.mechanisms for v in m.variables),
             "Drugs": "; ".join(f"{drug} ({names})" for drug, names in hit.items() if names),
@@ -189,8 +191,15 @@ class Cell(Description):
     @property
     def homes(self) -> dict[str, str]:
         """For each part of the anatomy, the name of the compartment that holds it."""
-        parts, whole = self.model.anatomy.parts, self.compartments == 1
-        return {part.name: "inner" if whole else part.part_of or part.name for part in parts}
+        parts = self.model.anatomy.parts
+        if self.compartments == 1:
+            return {part.name: "inner" for part in parts}
+        return {p.name: p.name if p.name in self.segments else p.part_of or p.name for p in parts}
+
+    @property
+    def segment_count(self) -> int:
+        """How many segments the cell has, in all of its compartments."""
+        return len(set(self.homes.values())) + sum(n - 1 for n in self.segments.values())
 
     def sections(self, rows: Ints) -> list[Compartment]:
         """The compartments, inner segment first, with RANGE values in NEURON's units.
@@ -204,7 +213,9 @@ class Cell(Description):
         else:
             parts = compartments.lumped(anatomy.parts, self.homes, anatomy.resistivity, values)
         parts = [part for part in parts if self.terminal or part.name != "terminal"]
+        segments = {self.homes[name]: count for name, count in self.segments.items()}
         for part in parts:
+            part.segments = segments.get(part.name, 1)
             # A lone cascade has no membrane to charge: its voltage stays where it starts.
             cm = 1e30
             if self.model.capacitance is not None:

@@ -28,9 +28,16 @@ class Compartment:
     shares: dict[Place, Value]
     parent: str | None = None
     end: int = 1
+    segments: int = 1
     capacitance: Value = 0.0  # pF
     suffixes: list[str] = field(default_factory=list)
     values: dict[str, Value] = field(default_factory=dict)
+
+    @property
+    def places(self) -> list[str]:
+        """A name for each segment in turn, such as "axon[0]". The middle one is plain "axon"."""
+        middle = self.segments // 2
+        return [self.name + f"[{k}]" * (k != middle) for k in range(self.segments)]
 
     @property
     def length(self) -> Value:
@@ -81,9 +88,14 @@ def lumped(
 
 
 def axial_links(compartments: list[Compartment]) -> Iterator[tuple[str, str, Value]]:
-    """Each pair of compartments that meet, and the conductance (nS) between their centres."""
-    for parent, end in itertools.product(compartments, (0, 1)):
-        children = (c for c in compartments if (c.parent, c.end) == (parent.name, end))
-        arms = {c.name: 2 * c.conductance for c in (parent, *children)}
-        for first, second in itertools.combinations(arms, 2):
-            yield first, second, arms[first] * arms[second] / sum(arms.values())
+    """Each pair of places that meet, and the conductance (nS) between their centres."""
+    for part in compartments:
+        for first, second in itertools.pairwise(part.places):
+            yield first, second, part.conductance * part.segments
+        for end in (0, 1):
+            children = [(c, 0) for c in compartments if (c.parent, c.end) == (part.name, end)]
+            arms = {
+                c.places[k]: 2 * c.conductance * c.segments for c, k in [(part, -end), *children]
+            }
+            for first, second in itertools.combinations(arms, 2):
+                yield first, second, arms[first] * arms[second] / sum(arms.values())

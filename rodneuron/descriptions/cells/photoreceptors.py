@@ -1,19 +1,21 @@
 """Rods, cones and lone cascades."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
 from rodneuron import checks, models
 from rodneuron.descriptions.cells.cell import Amounts, Cell
-from rodneuron.errors import BadValueError
+from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.models import forms
 from rodneuron.models.schema import Mechanism, Model
 
 # The values of ca_clamp in rn_caclamp.inc.
 _CLAMPS = {"steady": 1, "dark": 2}
+_MOST_SEGMENTS = 1001  # the test of a rest's stability takes time as their cube
 
 
 class _Photoreceptor(Cell):
@@ -25,6 +27,7 @@ class _Photoreceptor(Cell):
         *,
         cascade: str | None = None,
         compartments: int = 1,
+        segments: Mapping[str, int] | None = None,
         terminal: bool = True,
         block: Amounts = None,
         drugs: Amounts = None,
@@ -43,12 +46,17 @@ class _Photoreceptor(Cell):
         self.terminal = checks.flag("terminal", terminal)
         if not terminal and compartments == 1:
             raise BadValueError("terminal=False needs compartments=3")
+        names = [p.name for p in self.model.anatomy.parts if terminal or p.name != "terminal"]
+        self.segments = _segments(segments, names)
+        if self.segments and compartments == 1:
+            raise BadValueError("segments needs compartments=3")
         self.mechanisms = (*self._photocurrent(calcium_clamp), *self.model.mechanisms)
         self._define(self.model.anatomy.parameters if compartments == 3 else (), parameters)
         self._freeze(
             model=model,
             cascade=cascade if self.is_mix else None,
             compartments=self.compartments,
+            segments=self.segments or None,
             **({} if terminal else {"terminal": False}),
             **self._treat(block, drugs, remove_dynamics, rest_near),
             calcium_clamp=calcium_clamp,
@@ -64,7 +72,7 @@ class _Photoreceptor(Cell):
         if own is None:
             raise BadValueError(f"{self.model.name} has no photocurrent for a cascade to control")
         rescaled = 1 if self.is_mix else own.settings.get("rescaled", 1)
-        return (_driving(self.cascade, own, rescaled, calcium_clamp),)
+        return (_driving(self.cascade, own, rescaled, calcium_clamp, self.segments),)
 
 
 class Rod(_Photoreceptor):
@@ -74,6 +82,8 @@ class Rod(_Photoreceptor):
     cascade: another cascade to drive it. The cell keeps its own dark current and that
         current's voltage dependence; the cascade gives the fraction of it that flows.
     compartments: 1, or 3 for outer segment, inner segment and terminal.
+    segments: {part: number}, to cut parts of a three-compartment rod lengthwise. {"axon": 9}
+        makes the axon a cable with membrane of its own; otherwise it is only a resistance.
     terminal: False cuts the terminal off, with its membrane and currents.
     block: currents to remove, as names or as {name: fraction blocked}.
     drugs: "ZD7288", "Cs", "TEA", "Co" or "Ba", as names or as {name: fraction blocked}.
@@ -102,6 +112,7 @@ class Cascade(Cell):
     """An outer segment alone, as a suction electrode sees it. It records `i_photo`.
 
     model: a name from `rodneuron.models.names("cascade")`.
+    segments: {"outer": number}, for a cascade whose messengers diffuse between segments.
     calcium_clamp: "steady" freezes calcium at its value for the background. "dark" freezes
         it at its dark value, and replaces the background by one that gives the same current.
     Other keywords change parameters, in the paper's units.
@@ -110,22 +121,53 @@ class Cascade(Cell):
     kind = "cascade"
 
     def __init__(
-        self, model: str, *, calcium_clamp: str | None = None, **parameters: ArrayLike
+        self,
+        model: str,
+        *,
+        segments: Mapping[str, int] | None = None,
+        calcium_clamp: str | None = None,
+        **parameters: ArrayLike,
     ) -> None:
         self.model = self.cascade = models.get(model, "cascade")
+        self.segments = _segments(segments, ["outer"])
+        if self.segments and not self.model.mechanisms[0].in_segments:
+            raise BadValueError(f"nothing diffuses in {model}, so it cannot be cut into segments")
         alone = forms.photocurrent(forms.CONSTANT)
-        self.mechanisms = (_driving(self.model, alone, 0, calcium_clamp),)
+        self.mechanisms = (_driving(self.model, alone, 0, calcium_clamp, self.segments),)
         self._define((), parameters)
-        self._freeze(model=model, calcium_clamp=calcium_clamp, **self._changed)
+        options = {"segments": self.segments or None, "calcium_clamp": calcium_clamp}
+        self._freeze(model=model, **options, **self._changed)
 
 
-def _driving(cascade: Model, current: Mechanism, rescaled: float, clamp: str | None) -> Mechanism:
+def _segments(given: Mapping[str, int] | None, parts: list[str]) -> dict[str, int]:
+    if given is not None and not isinstance(given, Mapping):
+        raise BadTypeError(f"segments must be a dict such as {{'outer': 9}}, not {given!r:.60}")
+    checked = {}
+    for name, count in (given or {}).items():
+        checks.choice("part of this cell", name, parts)
+        checked[name] = checks.integer(f"segments[{name!r}]", count, 1)
+        if checked[name] > _MOST_SEGMENTS:
+            raise BadValueError(f"segments[{name!r}] must be at most {_MOST_SEGMENTS}; got {count}")
+    return checked
+
+
+def _driving(
+    cascade: Model,
+    current: Mechanism,
+    rescaled: float,
+    clamp: str | None,
+    segments: Mapping[str, int],
+) -> Mechanism:
     """The cascade's mechanism, carrying a cell's photocurrent."""
     (mechanism,) = cascade.mechanisms
     kept = (p for p in current.parameters if rescaled or p.variable != "dark_current")
     settings = {**mechanism.settings, **current.settings, "rescaled": rescaled}
     if clamp is not None:
         settings["ca_clamp"] = _CLAMPS[checks.choice("calcium clamp", clamp, _CLAMPS)]
+    if segments.get("outer", 1) > 1 and (suffix := mechanism.in_segments):
+        settings["segments"] = segments["outer"]
+        source = mechanism.source and Path(mechanism.source).with_name(f"{suffix}.mod")
+        mechanism = dataclasses.replace(mechanism, suffix=suffix, source=source)
     return dataclasses.replace(
         mechanism,
         parameters=(*kept, *mechanism.parameters),

@@ -65,7 +65,7 @@ class Grid(Description):
         self.lattice = Lattice(self.shape, lattice, self.spacing)
         self.size = self.lattice.size
         machine.require_memory(
-            self.size * machine.BYTES_PER_COMPARTMENT * cell.compartments / machine.ranks(),
+            self.size * machine.BYTES_PER_COMPARTMENT * cell.segment_count / machine.ranks(),
             f"a grid of {self.size:,} cells",
             "Use a smaller shape.",
         )

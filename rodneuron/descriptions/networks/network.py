@@ -68,7 +68,7 @@ class Network:
 
     def cell(self, number: int) -> Cell:
         """The description of one of the cells."""
-        return next(p.cell for p in self.populations if p.holds(number))
+        return next(p.cell for p in (self.whole or self).populations if p.holds(number))
 
     def tile(self, cells: np.ndarray) -> "Network":
         """Only the cells of this mask, keeping their numbers and every connection."""
@@ -85,7 +85,8 @@ class Network:
 
     @property
     def compartment_count(self) -> int:
-        return sum(len(p.members) * p.cell.compartments for p in self.populations)
+        """The number of segments in all cells, which is what memory and time depend on."""
+        return sum(len(p.members) * p.cell.segment_count for p in self.populations)
 
     @cached_property
     def coupling(self) -> Floats:
@@ -97,7 +98,8 @@ class Network:
         """A bound on how fast (per ms) the junctions can level a voltage difference."""
         if self.whole:
             return self.whole.stiffness
-        rates = (self.coupling[p.members] / p.sections[0].capacitance for p in self.populations)
+        inner = ((p.members, p.sections[0]) for p in self.populations)
+        rates = (self.coupling[cells] * part.segments / part.capacitance for cells, part in inner)
         return max(self.least_stiffness, *(2 * float(rate.max()) for rate in rates))
 
     @cached_property

@@ -68,7 +68,8 @@ class Assembly:
                 for part in population.holders(mechanism) if mechanism.port else ():
                     counted = mechanism.port == "light" and "PhotonNoise" in inputs.noises
                     tail = f"_{noise.ABSORB if counted else mechanism.suffix}"
-                    self._open_port(mechanism.port, part.name, tail, members, drives)
+                    for place in part.places:
+                        self._open_port(mechanism.port, place, tail, members, drives)
             for index, source in enumerate(inputs.sources):
                 cells = members[source.weights[members] != 0]
                 home = population.cell.homes[source.place]

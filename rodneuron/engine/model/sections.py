@@ -18,7 +18,10 @@ ALL, PARAMETER, ASSIGNED, STATE = range(4)
 
 
 class Sections:
-    """The sections of every cell, as `self[compartment][cell]`."""
+    """The sections of every cell, as `self[compartment][cell]`.
+
+    A place is one segment of a compartment: "axon[3]", or plain "axon" for the middle one.
+    """
 
     def __init__(self, network: Network, name: str = "rn") -> None:
         self._size = network.size
@@ -49,6 +52,8 @@ class Sections:
         prefix = f"{name}_{population.cell.kind}"
         for cell in population.members.tolist():
             made[cell] = section = create(name=f"{prefix}[{cell}].{part.name}")
+            if part.segments > 1:
+                section.nseg = part.segments
             if part.parent:
                 section.connect(self[part.parent][cell](part.end))
 
@@ -75,13 +80,21 @@ class Sections:
 
     def segments(self, place: str, cells: Ints, x: float = 0.5) -> Iterator[Any]:
         """NEURON's segment at `place` in each of those cells."""
-        return (section(x) for section in self[place][cells].tolist())
+        compartment, _, index = place.rstrip("]").partition("[")
+        made = self[compartment][cells].tolist()
+        if index:
+            return (section((int(index) + 0.5) / section.nseg) for section in made)
+        return (section(x) for section in made)
 
     def assign(self, place: str, cells: Ints, variable: str, value: Value) -> None:
-        """Set `variable` in those cells, to one value or one each."""
+        """Set `variable` in those cells, to one value or one each.
+
+        A compartment's plain name sets all of its segments, so others are set after it.
+        """
         values = np.broadcast_to(value, cells.shape).tolist()
-        for section, number in zip(self[place][cells].tolist(), values, strict=True):
-            setattr(section, variable, number)
+        targets = self.segments(place, cells) if "[" in place else self[place][cells].tolist()
+        for target, number in zip(targets, values, strict=True):
+            setattr(target, variable, number)
 
     def references(self, place: str, cells: Ints, variable: str, x: float = 0.5) -> Iterator[Any]:
         """A pointer to `variable` in each of those cells. An `x` of 0 or 1 gives an end's."""

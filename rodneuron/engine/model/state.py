@@ -42,11 +42,13 @@ class State:
             cells = population.members
             # Children first: setting v also sets the node that they share with the parent.
             for part in reversed(population.sections):
-                sections.assign(part.name, cells, "v", self.v[part.name][cells])
-                for pool in population.cell.mechanisms:
-                    if pool.pool and pool.suffix in part.suffixes:
-                        start = f"ca_start_{pool.suffix}"
-                        sections.assign(part.name, cells, start, self.calcium[part.name][cells])
+                pools = [m.suffix for m in population.cell.mechanisms if m.pool]
+                for place in sorted(part.places):
+                    sections.assign(place, cells, "v", self.v[place][cells])
+                    for pool in set(pools) & set(part.suffixes):
+                        sections.assign(
+                            place, cells, f"ca_start_{pool}", self.calcium[place][cells]
+                        )
 
 
 def apply_background(network: Network, sections: Sections, background: Floats) -> None:

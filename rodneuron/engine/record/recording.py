@@ -1,5 +1,6 @@
 """What to read from NEURON for each recorded name, as weighted sums of its variables."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -80,31 +81,14 @@ def plan(network: Network, inputs: Inputs, names: tuple[str, ...], cells: Ints) 
         chosen = np.isin(population.members, cells)
         if not chosen.any():
             continue
-        offered = _Catalogue(network, inputs, population.subset(chosen)).offered()
+        catalogue = _Catalogue(network, inputs, population.subset(chosen))
         for name in names:
-            if name not in offered:
-                mixed = len(network.populations) > 1
-                raise UnknownNameError(
-                    f"record: {_refusal(name, population, list(offered), mixed)}"
-                )
-            channel = offered[name]()
+            channel = catalogue.trace(name)
             if channels.setdefault(name, channel) is not channel:
                 channels[name].terms += channel.terms
     if "i_clamp" in channels:
         channels["i_clamp"].injected = -np.isin(cells, inputs.clamped).astype(float)
     return channels
-
-
-def _refusal(name: str, population: Population, offered: list[str], mixed: bool) -> str:
-    if name == "i_clamp":
-        return "i_clamp can only be recorded with a VoltageClamp"
-    if name in _NOISY:
-        return f"{name} can only be recorded from cells under {_NOISY[name]}()"
-    if name.partition(".")[0] in population.cell.homes and name.partition(".")[2] in offered:
-        return f"{name!r} cannot be recorded: this cell has it elsewhere, if at all"
-    plain = [option for option in offered if ("." in option) == ("." in name)]
-    hint = " Use cells=... to record only the cells that have it." if mixed else ""
-    return checks.unknown(f"{population.cell.label} variable", name, plain) + hint
 
 
 class _Catalogue:
@@ -115,64 +99,106 @@ class _Catalogue:
         self._cells = population.members
         self._noises = noise.placements(population, inputs)
         self._replaced = {n.partner: n.suffix for n in self._noises if n.suffix == noise.CHANNELS}
+        self._parts = {place: part for part in population.sections for place in part.places}
 
-    def offered(self) -> dict[str, Callable[[], Trace]]:
+    def trace(self, name: str) -> Trace:
+        """How to record `name`: of the whole cell, or as in "terminal.v" or "axon[3].v"."""
+        where, dot, plain = name.rpartition(".")
+        whole = self._in(list(self._parts)) | self._electrodes()
+        if plain not in whole:
+            raise UnknownNameError(f"record: {self._refusal(plain, list(whole))}")
+        offered = self._in(self._places(where)) if dot else whole
+        if plain not in offered:
+            raise UnknownNameError(
+                f"record: {name!r} cannot be recorded: this cell has it elsewhere, if at all"
+            )
+        return offered[plain]()
+
+    def _refusal(self, name: str, offered: list[str]) -> str:
+        if name == "i_clamp":
+            return "i_clamp can only be recorded with a VoltageClamp"
+        if name in _NOISY:
+            return f"{name} can only be recorded from cells under {_NOISY[name]}()"
+        mixed = len(self._network.populations) > 1
+        hint = " Use cells=... to record only the cells that have it." if mixed else ""
+        return checks.unknown(f"{self._population.cell.label} variable", name, offered) + hint
+
+    def _places(self, where: str) -> list[str]:
+        """The segments of a compartment, or the one that "axon[3]" names."""
         cell = self._population.cell
-        parts = [part.name for part in self._population.sections]
-        offered = self._in(parts)
-        if cell.kind == "cascade":
-            del offered["v"]
-            return offered
-        for place in ("inner", "outer", "terminal"):
-            if (home := cell.homes[place]) in parts:
-                offered |= {f"{place}.{k}": v for k, v in self._in([home]).items()}
-        offered["i_gap"] = lambda: Trace("pA", list(self._gap()))
-        offered["i_inj"] = lambda: Trace("pA", injected=1.0)
+        name, index = re.fullmatch(r"(?s)(.*?)(?:\[([0-9]{1,9})\])?", where).groups()  # type: ignore[union-attr]
+        home = cell.homes[checks.choice("part of the cell to record", name, cell.homes)]
+        if name not in ("inner", "outer", "terminal", *cell.segments):
+            raise UnknownNameError(
+                f"record: the {name} is lumped, unless the cell's segments has it"
+            )
+        places = self._parts[home].places if home in self._parts else []
+        if index and int(index) >= len(places):
+            raise UnknownNameError(
+                f"record: {where} is beyond the {len(places)} segments of {name}"
+            )
+        return [places[int(index)]] if index else places
+
+    def _electrodes(self) -> dict[str, Callable[[], Trace]]:
+        if self._population.cell.kind == "cascade":
+            return {}
+        offered = {
+            "i_gap": lambda: Trace("pA", list(self._gap())),
+            "i_inj": lambda: Trace("pA", injected=1.0),
+        }
         if self._inputs.clamp_steps:
             offered["i_clamp"] = lambda: Trace("pA", list(self._clamp()))
         return offered
 
-    def _in(self, parts: list[str]) -> dict[str, Callable[[], Trace]]:
-        """Currents are summed over `parts`; anything else comes from the first that has it."""
-        offered: dict[str, Callable[[], Trace]] = {
-            "v": lambda: Trace("mV", [Term(self._cells, parts[0], "v")])
-        }
-        for mechanism in self._population.cell.mechanisms:
-            holders = [p.name for p in self._population.holders(mechanism) if p.name in parts]
+    def _in(self, places: list[str]) -> dict[str, Callable[[], Trace]]:
+        """What can be recorded in `places`.
+
+        Currents and counts are summed. Anything else comes from the first compartment that has
+        it: the voltage of its middle segment, and the mean of other variables.
+        """
+        cell, offered = self._population.cell, {}
+        if places and cell.kind != "cascade":
+            middle = places[0] if len(places) == 1 else self._parts[places[0]].name
+            offered["v"] = partial(Trace, "mV", [Term(self._cells, middle, "v")])
+        for mechanism in cell.mechanisms:
+            holders = [place for place in places if mechanism.suffix in self._parts[place].suffixes]
             if holders and mechanism.current:
-                offered[mechanism.current] = partial(self._current, mechanism.current, parts)
+                offered[mechanism.current] = partial(self._current, mechanism.current, places)
+            first = [place for place in holders if self._parts[place] is self._parts[holders[0]]]
             in_use = holders and mechanism.suffix not in self._replaced
             for variable in mechanism.variables if in_use else ():
                 offered[variable.name] = partial(
-                    self._state, variable, mechanism.suffix, holders[0]
+                    self._sum, variable, mechanism.suffix, first, 1 / len(first)
                 )
-        for placed in self._noises:
-            if placed.suffix in _COUNTS and placed.part.name in parts:
-                count = _COUNTS[placed.suffix]
-                offered[count.name] = partial(self._state, count, placed.suffix, placed.part.name)
-        return offered
+        for suffix, count in _COUNTS.items():
+            if holders := [
+                n.place for n in self._noises if n.suffix == suffix and n.place in places
+            ]:
+                offered[count.name] = partial(self._sum, count, suffix, holders, 1)
+        return dict(offered)
 
-    def _state(self, variable: Variable, suffix: str, place: str) -> Trace:
+    def _sum(self, variable: Variable, suffix: str, places: list[str], scale: float) -> Trace:
+        named = {n if n == "cai" else f"{n}_{suffix}": w for n, w in variable.terms.items()}
         terms = [
-            Term(
-                self._cells, place, name if name == "cai" else f"{name}_{suffix}", w, variable.lead
-            )
-            for name, w in variable.terms.items()
+            Term(self._cells, place, name, weight * scale, variable.lead)
+            for place in places
+            for name, weight in named.items()
         ]
         return Trace(variable.unit, terms)
 
-    def _current(self, name: str, parts: list[str]) -> Trace:
+    def _current(self, name: str, places: list[str]) -> Trace:
         # NEURON evaluates i with the old voltage and states half a step newer. Moving it to
         # the new voltage along its slope, and averaging two steps, is second order.
         cell, cells, terms = self._population.cell, self._cells, []
-        for mechanism in cell.mechanisms:
-            for part in self._population.holders(mechanism) if mechanism.current == name else ():
-                if part.name in parts:
-                    suffix, area = self._replaced.get(mechanism.suffix, mechanism.suffix), part.area
-                    terms.append(Term(cells, part.name, f"i_{suffix}", 10 * area, lead=-0.5))
-                    terms.append(Term(cells, part.name, f"g_{suffix}", 5 * area, slope=True))
+        for mechanism in (m for m in cell.mechanisms if m.current == name):
+            suffix = self._replaced.get(mechanism.suffix, mechanism.suffix)
+            for place, part in ((place, self._parts[place]) for place in places):
+                if mechanism.suffix in part.suffixes:
+                    area = part.area / part.segments
+                    terms.append(Term(cells, place, f"i_{suffix}", 10 * area, lead=-0.5))
+                    terms.append(Term(cells, place, f"g_{suffix}", 5 * area, slope=True))
         for index, source in enumerate(self._inputs.sources):
-            if source.current == name and cell.homes[source.place] in parts:
+            if source.current == name and cell.homes[source.place] in places:
                 reached = cells[source.weights[cells] != 0]
                 terms.append(Term(reached, f"source{index}", "i", 1000.0, lead=-0.5))
         return Trace("pA", terms)
@@ -193,9 +219,9 @@ class _Catalogue:
             yield from clamped._current(name, ["inner"]).terms
         yield from clamped._gap()
         for first, second, g in axial_links(population.sections):
-            if first == "inner":
-                yield Term(population.members, first, "v", g)
-                yield Term(population.members, second, "v", -g)
+            if "inner" in (first, second):
+                yield Term(population.members, "inner", "v", g)
+                yield Term(population.members, second if first == "inner" else first, "v", -g)
 
 
 def injected(inputs: Inputs, cells: Ints, times: Floats) -> Floats:

@@ -55,20 +55,20 @@ class Probe:
         links, conductances, count = [], [], 0
         for population in network.populations:
             cells = population.members
-            for part in population.sections:
-                self.node[part.name][cells] = nodes = count + np.arange(len(cells))
+            for part, place in ((p, place) for p in population.sections for place in p.places):
+                self.node[place][cells] = nodes = count + np.arange(len(cells))
                 count += len(cells)
-                voltages.append((part.name, cells, "v"))
+                voltages.append((place, cells, "v"))
                 for mechanism in population.cell.mechanisms:
                     suffix = mechanism.suffix
                     if mechanism.current and suffix in part.suffixes:
-                        currents.append((part.name, cells, f"i_{suffix}"))
+                        currents.append((place, cells, f"i_{suffix}"))
                         owners.append(nodes)
-                        areas.append(np.broadcast_to(part.area, cells.shape))
+                        areas.append(np.broadcast_to(part.area / part.segments, cells.shape))
                     if mechanism.pool and suffix in part.suffixes:
-                        starts.append((part.name, cells, f"ca_start_{suffix}"))
+                        starts.append((place, cells, f"ca_start_{suffix}"))
                         level = "cai" if mechanism.pool == "cai" else f"{mechanism.pool}_{suffix}"
-                        levels.append((part.name, cells, level))
+                        levels.append((place, cells, level))
                         pools.append(nodes)
             for first, second, g in axial_links(population.sections):
                 links.append(np.column_stack([self.node[first][cells], self.node[second][cells]]))

@@ -109,7 +109,7 @@ def _survey(one: Network, inputs: Inputs) -> Rest:
     key = digest(
         [
             [
-                [part.suffixes, part.values, part.area, part.conductance]
+                [part.suffixes, part.values, part.area, part.conductance, part.places]
                 for part in population.sections
             ],
             [repr(population.cell.model), population.cell.rest_near],

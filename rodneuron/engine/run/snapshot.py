@@ -22,7 +22,7 @@ def take(assembly: Assembly, step: int) -> Snapshot:
     pieces = [(key, cells, pointers.read()) for key, cells, pointers in _variables(assembly)]
     for placed in assembly.noises:
         drawn = np.array([stream.get_seq() for stream in placed.streams(assembly.sections)])
-        pieces.append((placed.suffix, placed.cells, drawn))
+        pieces.append((placed.name, placed.cells, drawn))
     return Snapshot.of(step, neuron().t, pieces)
 
 
@@ -32,7 +32,7 @@ def restore(assembly: Assembly, snapshot: Snapshot) -> None:
     for key, cells, pointers in _variables(assembly):
         pointers.write(snapshot.read(key, cells))
     for placed in assembly.noises:
-        drawn = snapshot.read(placed.suffix, placed.cells).tolist()
+        drawn = snapshot.read(placed.name, placed.cells).tolist()
         for stream, count in zip(placed.streams(assembly.sections), drawn, strict=True):
             stream.set_seq(count)
 
@@ -44,7 +44,7 @@ def _variables(assembly: Assembly) -> Iterator[tuple[str, Ints, Pointers]]:
         )
         yield key, location.cells, assembly.pointers([location])
         # The ends of a section hold no charge, but their voltages decide the last digit.
-        for end in (0, 1) if location.variable == "v" else ():
+        for end in (0, 1) if location.variable == "v" and "[" not in location.place else ():
             ends = assembly.sections.references(location.place, location.cells, "v", end)
             yield f"{key}({end})", location.cells, Pointers(ends, len(location.cells))
 
@@ -52,14 +52,14 @@ def _variables(assembly: Assembly) -> Iterator[tuple[str, Ints, Pointers]]:
 def _locations(assembly: Assembly) -> Iterator[Location]:
     for population in assembly.network.populations:
         cells = population.members
-        for part in population.sections:
-            yield Location(part.name, cells, "v")
-            for suffix in assembly.sections.suffixes(part.name, cells):
+        for place in (place for part in population.sections for place in part.places):
+            yield Location(place, cells, "v")
+            for suffix in assembly.sections.suffixes(place, cells):
                 for variable in _changing(suffix):
-                    yield Location(part.name, cells, *variable)
+                    yield Location(place, cells, *variable)
     for placed in assembly.noises:
         if placed.suffix == FLICKER:
-            yield Location(placed.part.name, placed.cells, f"flicker_{placed.partner}")
+            yield Location(placed.place, placed.cells, f"flicker_{placed.partner}")
     for place, points in assembly.points.items():
         (held,) = np.nonzero(np.not_equal(points, np.array(None)))
         for variable in _changing(points[held[0]].hname().partition("[")[0]) if held.size else ():

@@ -1,8 +1,7 @@
 """Compiles mechanisms with nrnivmodl, once, into a cache for each user."""
 
+import fcntl
 import hashlib
-import importlib.metadata
-import importlib.util
 import os
 import platform
 import re
@@ -12,15 +11,17 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import platformdirs
 
-from rodneuron.engine.mechanisms import vectorise
+from rodneuron import files
+from rodneuron.engine.mechanisms import interpreter, vectorise
 from rodneuron.errors import CompileError
 
-_LIBRARY = "libnrnmech.dylib" if sys.platform == "darwin" else "libnrnmech.so"
+_SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 INSTALL_ADVICE = (
     "Install a C++ compiler and make: `sudo apt install g++ make` on Debian and Ubuntu, "
     "`sudo dnf install gcc-c++ make` on Fedora, `xcode-select --install` on macOS. "
@@ -35,12 +36,8 @@ def cache_folder() -> Path:
 
 
 def neuron_version() -> str:
-    """NEURON's version, without starting it if that can be avoided."""
-    try:
-        return importlib.metadata.version("neuron")
-    except importlib.metadata.PackageNotFoundError:
-        _neuron_package()
-        return str(importlib.import_module("neuron").__version__)
+    """The version of the NEURON that Python imports, which need not be the one that pip lists."""
+    return str(interpreter.module().__version__)
 
 
 def cxx() -> str | None:
@@ -49,14 +46,25 @@ def cxx() -> str | None:
     return next((command for command in candidates if shutil.which(shlex.split(command)[0])), None)
 
 
-def library_path(texts: Mapping[str, str], tuned: bool) -> Path:
-    """Where the build of these mechanisms belongs."""
+def library_path(texts: Mapping[str, str], tuned: bool, stem: str = "libnrnmech") -> Path:
+    """Where the build of these mechanisms belongs: a folder for them, and in it the compiler's."""
     recipe = [Path(vectorise.__file__).read_text(), vectorise.flags()] if tuned else []
-    key = repr([sorted(texts.items()), recipe, platform.system(), platform.libc_ver()])
-    name = (
-        f"{neuron_version()}-{platform.machine()}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-    )
-    return cache_folder() / name / _LIBRARY
+    key = _digest(sorted(texts.items()), recipe, platform.system(), platform.libc_ver())
+    version = re.sub(r"[^\w.+]", "_", neuron_version())
+    folder, name = cache_folder() / f"{version}-{platform.machine()}-{key}", stem + _SUFFIX
+    this_processor = f"for-{_digest(sorted(vectorise.processor_features()))}"
+    command = cxx()
+    if command is None:
+        # A cluster's node may have no compiler, and then takes what the login node built.
+        built = [*folder.glob(f"*-for-any/{name}"), *folder.glob(f"*-{this_processor}/{name}")]
+        return max(built, key=lambda path: path.stat().st_mtime, default=folder / name)
+    program, *options = shlex.split(command)
+    target = this_processor if re.search(r"\s-(m|x)", command) else "for-any"
+    return folder / f"{_digest(shutil.which(program), options)}-{target}" / name
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def library(texts: Mapping[str, str], tuned: bool) -> Path:
@@ -68,13 +76,14 @@ def cached(path: Path, build: Callable[[Path, bool], None], tuned: bool, what: s
     """`path`, after `build(path, tuned)` if it is missing. A failed tuned build is redone plain."""
     if path.exists():
         return path
-    from filelock import FileLock
-
     try:
+        _require_tools()
         path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
+        with path.with_suffix(".lock").open("a") as lock:
+            # The lock only saves work. Where a file system has none, each process builds its own.
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
             if not path.exists():
-                _require_tools()
                 print(f"rodneuron: compiling {what} (once only)", file=sys.stderr, flush=True)
                 try:
                     build(path, tuned)
@@ -85,7 +94,7 @@ def cached(path: Path, build: Callable[[Path, bool], None], tuned: bool, what: s
     except OSError as error:
         raise CompileError(
             f"cannot build in the cache {cache_folder()}: {error}. "
-            "Set RODNEURON_CACHE to a folder that you can write to."
+            "Set RODNEURON_CACHE to a folder that you can write to, on a disk with room."
         ) from None
     return path
 
@@ -97,21 +106,16 @@ def _require_tools() -> None:
         raise CompileError(f"cannot compile without {' and '.join(missing)}. {INSTALL_ADVICE}")
 
 
-def _neuron_package() -> Path:
-    spec = importlib.util.find_spec("neuron")
-    if spec is None or spec.origin is None:
-        raise CompileError("NEURON is not installed; run `pip install 'neuron>=9'`")
-    return Path(spec.origin).parent
-
-
 def neuron_home() -> Path:
-    wheel = _neuron_package() / ".data"
-    if wheel.is_dir():
-        return wheel
+    """Where the NEURON that Python imports has its programs and headers."""
+    package = Path(interpreter.module().__file__).parent
     script = shutil.which("nrnivmodl")
-    if script is None:
-        raise CompileError("NEURON's nrnivmodl is not on the PATH")
-    return Path(script).resolve().parent.parent
+    # In a wheel, in a build from source, or wherever the PATH leads.
+    homes = [package / ".data", *package.parents, *Path(script or "/").resolve().parents[1:2]]
+    for home in homes:
+        if (home / "bin/nrnmech_makefile").exists():
+            return home
+    raise CompileError("NEURON's nrnivmodl is not on the PATH")
 
 
 class BuildFolder:
@@ -162,9 +166,15 @@ class BuildFolder:
 
     def deliver(self, target: Path) -> None:
         """Copy the library out. Another process may look at any moment, so it appears at once."""
-        unfinished = target.with_suffix(".partial")
-        shutil.copy(self.output / target.name, unfinished)
-        unfinished.replace(target)
+        content = (self.output / target.name).read_bytes()
+        if sys.platform == "linux":
+            # The library would search this scratch folder, whose name anyone may take once it is
+            # gone. It needs no search, so it gets its own folder, padded to the same length.
+            searched = os.fsencode(self.home / "lib")
+            own = b"$ORIGIN".ljust(len(searched), b"/")
+            content = content.replace(searched + b"\0", own + b"\0")
+        with files.replacing(target) as scratch:
+            scratch.write_bytes(content)
 
 
 def _build(texts: Mapping[str, str], target: Path, tuned: bool) -> None:

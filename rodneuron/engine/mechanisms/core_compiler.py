@@ -24,8 +24,7 @@ _RULE = "prelude.h.gch:\n\t$(CXX_COMPILE_CMD) -x c++-header prelude.h -o $@\n"
 
 def library_path() -> Path:
     """Where the CoreNEURON build belongs: beside NEURON's own."""
-    beside = compiler.library_path(sources.ours(), tuned=True)
-    return beside.with_stem("libcorenrnmech")
+    return compiler.library_path(sources.ours(), tuned=True, stem="libcorenrnmech")
 
 
 def library() -> Path:

@@ -1,36 +1,19 @@
-"""Starts NEURON and makes sure that the mechanisms it holds are the current ones."""
+"""Makes sure that the mechanisms which NEURON holds are the current ones."""
 
 import functools
-import importlib
-import os
 import platform
-import sys
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from rodneuron.engine.mechanisms import compiler, sources
+from rodneuron.engine.mechanisms.interpreter import interpreter as interpreter
 from rodneuron.errors import CompileError
 from rodneuron.models.schema import Mechanism
 
 _libraries: list[Path] = []
 _verified: set[tuple[str, str]] = set()
-
-
-@functools.cache
-def interpreter() -> Any:
-    """NEURON's `h`. Importing it loads any local build in the working folder."""
-    headless = sys.platform == "linux" and not os.environ.get("DISPLAY")
-    quiet = headless and "NEURON_MODULE_OPTIONS" not in os.environ
-    if quiet:
-        os.environ["NEURON_MODULE_OPTIONS"] = "-nogui"
-    try:
-        return importlib.import_module("neuron").h
-    except (ImportError, RuntimeError) as error:
-        raise CompileError(f"NEURON does not start: {error}") from error
-    finally:
-        if quiet:
-            del os.environ["NEURON_MODULE_OPTIONS"]
 
 
 @functools.cache
@@ -50,6 +33,17 @@ def origin() -> str:
     """Where the loaded mechanisms came from."""
     neuron()
     return ", ".join(map(str, _libraries)) or "a build that NEURON loaded at start-up"
+
+
+def hosts_libraries() -> tuple[str, ...] | None:
+    """The mechanism libraries that NEURON or the host has loaded; None if the system hides them."""
+    interpreter()
+    try:
+        mapped = Path("/proc/self/maps").read_text(errors="surrogateescape")
+    except OSError:
+        return None
+    paths = re.findall(r" (/.*/libnrnmech[^/\n]*\.so[.\d]*)$", mapped, re.MULTILINE)
+    return tuple(path for path in dict.fromkeys(paths) if Path(path) not in _libraries)
 
 
 def loaded_code(names: Iterable[str]) -> dict[str, str]:

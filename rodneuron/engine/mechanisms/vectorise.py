@@ -20,15 +20,25 @@ __attribute__((simd("notinbranch"), const)) double pow(double, double) noexcept;
 _STATE_LOOP = re.compile(
     r"^(static void nrn_state\([^;{]*\{.*?)^(for \(size_t _iml = 0;)", re.MULTILINE | re.DOTALL
 )
+_LOOP_FUNCTION = re.compile(
+    r"^static void (nrn_(?:cur|jacob|state))\([^;{]*\{.*?(?=^static void )",
+    re.MULTILINE | re.DOTALL,
+)
+_EXTRACELLULAR = re.compile(r"^#if EXTRACELLULAR$.*?^#endif$", re.MULTILINE | re.DOTALL)
 
 
 @functools.cache
+def processor_features() -> set[str]:
+    """The instruction sets that Linux lists for this processor."""
+    with suppress(OSError):
+        listing = Path("/proc/cpuinfo").read_text()
+        return set(" ".join(re.findall(r"^(?:flags|Features)\s*:(.*)", listing, re.M)).split())
+    return set()
+
+
 def has_avx2() -> bool:
     """Whether this is a glibc machine with AVX2 and FMA."""
-    if platform.machine() == "x86_64" and platform.libc_ver()[0] == "glibc":
-        with suppress(OSError):
-            return {"avx2", "fma"} <= set(Path("/proc/cpuinfo").read_text().split())
-    return False
+    return {"avx2", "fma"} <= processor_features() and platform.libc_ver()[0] == "glibc"
 
 
 def flags() -> list[str]:
@@ -41,6 +51,19 @@ def flags() -> list[str]:
 
 def annotate(code: str) -> str:
     """Tell the compiler what it cannot prove of nocmodl's C++: instances are independent."""
+    code = _LOOP_FUNCTION.sub(_without_extracellular, code)
     if not has_avx2():
         return code
     return _VECTOR_MATH + _STATE_LOOP.sub(r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2", code)
+
+
+def _without_extracellular(function: re.Match[str]) -> str:
+    """An electrode's loop asks every node for an extracellular layer. Ask the thread, once."""
+    text, name = function[0], function[1]
+    if not _EXTRACELLULAR.search(text):
+        return text
+    detour = (
+        f"if (_nt->_ecell_memb_list) return layered_{name}(_sorted_token, _nt, _ml_arg, _type);"
+    )
+    plain = _EXTRACELLULAR.sub("", text).replace("{", "{\n" + detour, 1)
+    return text.replace(name, f"layered_{name}", 1) + plain

@@ -15,7 +15,7 @@ NEURON {
     THREADSAFE
     POINTER delivered
     RANDOM stream
-    RANGE share, waiting, photons
+    RANGE share
 }
 
 INCLUDE "rn_units.inc"
@@ -27,9 +27,12 @@ PARAMETER {
 
 ASSIGNED {
     dt        (ms)
-    delivered (/s)
-    waiting        : expected photons until the next one
-    photons        : absorbed so far
+    delivered      : in R*/s; modlunit lets nrn_pointing take only a plain number
+}
+
+STATE {
+    waiting : expected photons until the next one
+    photons : absorbed so far
 }
 
 INITIAL {
@@ -58,5 +61,7 @@ PROCEDURE absorb() {
         count = floor(expected + z*sqrt(expected - 5/36) + (z*z - 1)/6 + 0.5)
     }
     photons = photons + count
-    delivered = (1000)*count/(share*dt) - light
+    if (nrn_pointing(delivered)) {
+        delivered = ((1000)*count/(share*dt) - light)*1 (s)
+    }
 }

@@ -11,11 +11,11 @@ ENDCOMMENT
 NEURON {
     POINT_PROCESS RnClamp
     THREADSAFE
-    NONSPECIFIC_CURRENT i
     RANGE holding, weight, drive, midpoint, g
 }
 
 INCLUDE "rn_units.inc"
+INCLUDE "rn_electrode.inc"
 
 PARAMETER {
     holding  = -65 (mV)
@@ -27,10 +27,10 @@ PARAMETER {
 
 ASSIGNED {
     v (mV)
-    i (nA)
 }
 
 BREAKPOINT {
-    CONDUCTANCE g
+    CONDUCTANCE slope
     i = g*(v - holding - weight*drive)*(1 - midpoint/2)
+    pass(g)
 }

@@ -22,16 +22,18 @@ PARAMETER {
 
 ASSIGNED {
     dt        (ms)
-    delivered (pA)
+    delivered      : in pA; modlunit lets nrn_pointing take only a plain number
+    prepared  (ms) : the step for which the next two hold
     kept
     renewed   (pA)
 }
 
 INITIAL {
     random_setseq(stream, 0)
-    delivered = sd*random_normal(stream)
-    kept = exp(-dt/tau)
-    renewed = sd*sqrt(1 - kept*kept)
+    if (nrn_pointing(delivered)) {
+        delivered = sd*random_normal(stream)/1 (pA)
+    }
+    prepared = 0
 }
 
 BREAKPOINT {
@@ -40,11 +42,18 @@ BREAKPOINT {
 
 PROCEDURE wander() {
     LOCAL kick
+    if (dt != prepared) {
+        prepared = dt
+        kept = exp(-dt/tau)
+        renewed = sd*sqrt(1 - kept*kept)
+    }
     if (kept > 0.99) {
         : Hundreds of kicks add up to a normal, and a uniform one costs a fifth as much.
         kick = sqrt(12)*(random_uniform(stream) - 0.5)
     } else {
         kick = random_normal(stream)
     }
-    delivered = kept*delivered + renewed*kick
+    if (nrn_pointing(delivered)) {
+        delivered = kept*delivered + renewed*kick/1 (pA)
+    }
 }

@@ -13,11 +13,11 @@ ENDCOMMENT
 NEURON {
     POINT_PROCESS RnGap
     THREADSAFE
-    NONSPECIFIC_CURRENT i
-    RANGE gj, vgap, stiffness, g, ohmic1, ohmic2, predicted, predicted1
+    RANGE gj, vgap, stiffness, g
 }
 
 INCLUDE "rn_units.inc"
+INCLUDE "rn_electrode.inc"
 
 DEFINE PORTS 6
 
@@ -30,16 +30,18 @@ ASSIGNED {
     v           (mV)
     dt          (ms)
     vgap[PORTS] (mV)
-    i           (nA)
     g           (uS)
-    ohmic1      (nA) : the ohmic current one step ago
-    ohmic2      (nA) : and two steps ago
-    predicted   (nA)
-    predicted1  (nA)
     continuous
 }
 
-STATE { clock (ms) }
+: The predictor's history is among the states so that SaveState keeps it.
+STATE {
+    clock      (ms)
+    ohmic1     (nA) : the ohmic current one step ago
+    ohmic2     (nA) : and two steps ago
+    predicted  (nA)
+    predicted1 (nA)
+}
 
 INITIAL {
     clock = 0
@@ -52,7 +54,7 @@ INITIAL {
 
 BREAKPOINT {
     SOLVE predict METHOD cnexp
-    CONDUCTANCE g
+    CONDUCTANCE slope
     if (continuous) {
         g = gj[0] + gj[1] + gj[2] + gj[3] + gj[4] + gj[5]
         i = ohmic(v)
@@ -60,6 +62,7 @@ BREAKPOINT {
         g = 0
         i = predicted
     }
+    pass(g)
 }
 
 DERIVATIVE predict {
@@ -70,13 +73,16 @@ DERIVATIVE predict {
     now = ohmic(v)
     if (clock == before) {
         continuous = 1
-        ohmic1 = now
-        predicted = now
+        remember(now, now)
         next = now
     } else {
         continuous = 0
         next = filtered(now)
     }
+    remember(now, next)
+}
+
+PROCEDURE remember(now (nA), next (nA)) {
     ohmic2 = ohmic1
     ohmic1 = now
     predicted1 = predicted

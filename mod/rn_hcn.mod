@@ -12,7 +12,7 @@ NEURON {
     THREADSAFE
     NONSPECIFIC_CURRENT i
     RANDOM stream
-    RANGE channels, n0, n1, n2, n3, n4, waiting
+    RANGE channels
 }
 
 INCLUDE "rn_units.inc"
@@ -24,6 +24,9 @@ PARAMETER {
 
 ASSIGNED {
     dt (ms)
+}
+
+STATE {
     n0      : channels with no particle active,
     n1      : with one, and so on
     n2

@@ -8,11 +8,11 @@ ENDCOMMENT
 NEURON {
     POINT_PROCESS RnHold
     THREADSAFE
-    NONSPECIFIC_CURRENT i
     RANGE voltage, duration, weight, g
 }
 
 INCLUDE "rn_units.inc"
+INCLUDE "rn_electrode.inc"
 
 PARAMETER {
     voltage  = -65 (mV)
@@ -22,16 +22,16 @@ PARAMETER {
 
 ASSIGNED {
     v (mV)
-    i (nA)
     g (uS)
 }
 
 BREAKPOINT {
-    CONDUCTANCE g
+    CONDUCTANCE slope
     at_time(duration)
     g = 0
     if (t < duration) {
         g = 1000 (uS)*weight
     }
     i = g*(v - voltage)
+    pass(g)
 }

@@ -68,4 +68,6 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
 
 def _changing(mechanism: str) -> list[tuple[str, int | None]]:
     kinds = [sections.ALL] if mechanism.endswith("_ion") else [sections.ASSIGNED, sections.STATE]
-    return [variable for kind in kinds for variable in sections.variables(mechanism, kind)]
+    found = [variable for kind in kinds for variable in sections.variables(mechanism, kind)]
+    # An electrode works `inward` out before each use, and the first release's checkpoints lack it.
+    return [variable for variable in found if variable[0] != "inward"]

@@ -1,0 +1,18 @@
+: Makes the outward current i an electrode's: it reaches the inside of the cell without crossing
+: the membrane, so i_membrane_ leaves it out, and v here is the inside potential, v + vext.
+: BREAKPOINT must end with pass(di/dv), since NEURON counts such a current inward.
+NEURON {
+    ELECTRODE_CURRENT inward
+    RANGE i
+}
+
+ASSIGNED {
+    i      (nA)
+    inward (nA)
+    slope  (uS)
+}
+
+PROCEDURE pass(conductance (uS)) {
+    inward = -i
+    slope = -conductance
+}

@@ -79,4 +79,6 @@ def _averaged(inlet: Port, shapes: Floats, dt: float) -> tuple[Floats, Floats]:
     steps = steps_near(_knots(inlet), dt)
     means = inlet.means(steps, dt)
     values = inlet.values(steps, dt, means) if inlet.films else means.T @ shapes
-    return (steps.astype(np.float64) + TIMING[inlet.port].read_at) * dt, values
+    knots = (steps.astype(np.float64) + TIMING[inlet.port].read_at) * dt
+    # Vector.play holds its first value through a warm-up before t = 0, so that must be none.
+    return np.append(0.0, knots), np.vstack([np.zeros_like(values[:1]), values])

@@ -1,0 +1,127 @@
+"""Every parameter of every model acts, and acts as its equations say.
+
+Published values hide slips: two of them may be equal, or one may be 1. So the equations are
+checked with every parameter moved away from its published value.
+"""
+
+import numpy as np
+import pytest
+
+import rodneuron as rn
+from tests.models import equations
+
+KINDS = {kind.kind: kind for kind in (rn.Rod, rn.Cone, rn.Cascade, rn.Neuron)}
+EVERY_MODEL = [(kind, name) for kind in KINDS for name in rn.models.names(kind)]
+# Cells with unusual parameters may rest where no real one does.
+pytestmark = pytest.mark.filterwarnings("ignore::rodneuron.RodNeuronWarning")
+
+
+def recordable(cell):
+    return [*cell.currents, *(v.name for m in cell.mechanisms for v in m.variables)]
+
+
+def moved(parameter, share):
+    """A value less than the published one by `share`, or for a potential by 20 mV times it."""
+    if parameter.unit == "mV" and parameter.domain == "any" and not parameter.name.endswith("_k"):
+        return parameter.value - 20 * share
+    return parameter.value * (1 - share) if parameter.value else share
+
+
+@pytest.mark.parametrize(("kind", "name"), EVERY_MODEL)
+def test_every_parameter_changes_what_neuron_computes(kind, name):
+    cell = KINDS[kind](name, **({"compartments": 3} if kind in ("rod", "cone") else {}))
+    # A cascade's parameters are tried in the cascade alone, where the cell cannot rescale them.
+    theirs = rn.Cascade(cell.cascade.name).parameters if cell.cascade and kind != "cascade" else {}
+    names = [n for n in cell.parameters if n not in theirs]
+    changes = np.eye(len(names), len(names) + 2, 1, bool)  # The first and last cells have none.
+    values = {
+        n: np.where(changed, moved(cell.definitions[n], 0.02), cell.parameters[n])
+        for n, changed in zip(names, changes, strict=True)
+    }
+    stimuli = [] if kind == "cascade" else [rn.CurrentStep(-3, 1, 10)]
+    stimuli += [rn.Background(2), rn.Flash(1e4, 1, 10)] if cell.cascade else []
+    result = rn.simulate(
+        rn.Grid(cell.replace(**values), len(names) + 2, 0),
+        *stimuli,
+        tstop=12,
+        sample=2,
+        record=["v"] * (kind != "cascade") + recordable(cell),
+    )
+    effects = np.max(
+        [np.abs(x - x[0]).max(axis=1) / (np.abs(x[0]).max() or 1) for x in result.data.values()], 0
+    )
+    assert effects[-1] < 1e-11
+    assert [n for n, effect in zip(names, effects[1:], strict=False) if not effect > 1e-9] == []
+
+
+def unusual(kind, name, **options):
+    """The cell with every parameter moved, each by a share of its own."""
+    cell = KINDS[kind](name, **options)
+    shares = np.random.default_rng(0).permutation(np.linspace(0.03, 0.25, len(cell.parameters)))
+    values = map(moved, cell.definitions.values(), shares)
+    return cell.replace(**dict(zip(cell.parameters, values, strict=True)))
+
+
+def assert_follows_its_equations(cell, held=(), **settings):
+    """Step the voltage and the light, and compare all that can be recorded."""
+    clamped, lit = cell.kind != "cascade", cell.cascade is not None
+    stages = [(0, -50, 3), (11, -15, 3), (61, -15, 1003), (81, -15, 3), (161, -85, 3)]
+    stimuli = [rn.Background(3), rn.Flash(1000, 61, 20)] * lit
+    stimuli += [rn.VoltageClamp(-15, 11, 150, holding=-50), rn.VoltageClamp(-85, 161)] * clamped
+    names = recordable(cell)
+    result = rn.simulate(cell, *stimuli, tstop=300, sample=2, record=names + ["i_clamp"] * clamped)
+    start = {name: result[name][0, 0] for name in names}
+    expected = equations.solve(cell, result.t, start, stages, held, **settings)
+    if clamped:
+        expected["i_clamp"] = sum(expected[name] for name in cell.currents)
+    for name, (trace,) in result.data.items():
+        size = np.abs(expected[name]).max()
+        assert np.abs(trace - expected[name]).max() < 1e-3 * np.ptp(trace) + 1e-5 * size, name
+
+    # The start came from the package, so show that the equations rest there.
+    p = equations.converted(cell) | settings
+    slopes, _ = equations.evaluate(cell, p, start, *stages[0][1:])
+    for name in (name for name in slopes if not name.startswith(tuple(held))):
+        nudged = equations.evaluate(cell, p, start | {name: start[name] * 1.001}, *stages[0][1:])
+        assert abs(slopes[name]) < 0.01 * abs(nudged[0][name]), name
+
+
+@pytest.mark.parametrize(("kind", "name"), equations.CELLS)
+def test_unusual_cells_follow_their_equations(kind, name):
+    assert_follows_its_equations(unusual(kind, name))
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [key for key in equations.CELLS if key[0] in ("rod", "cone")]
+)
+def test_removed_dynamics_are_a_thousand_times_as_fast_or_fixed(kind, name):
+    cell = unusual(kind, name, remove_dynamics="all_removed")
+    ways = cell.model.dynamics
+    tags = {"fast_ih": "h", "fast_kv": "kv", "fast_kx": "kx"}
+    speeds = {f"speed_{tag}": 1000 for way, tag in tags.items() if way in ways}
+    held = ("ca_shell", "ca_core", "ca_inner") if "fixed_calcium" in ways else ()
+    assert_follows_its_equations(cell, held=held, **speeds)
+
+
+@pytest.mark.parametrize("name", [name for kind, name in equations.CELLS if kind == "cascade"])
+def test_unusual_cascades_under_a_calcium_clamp(name):
+    steady, dark = (unusual("cascade", name, calcium_clamp=clamp) for clamp in ("steady", "dark"))
+    assert_follows_its_equations(steady, held=["ca_outer"])
+    light, record = rn.Background(3), ["i_photo", "ca_outer"]
+    adapted, replaced = (
+        rn.simulate(cell, light, tstop=500, sample=100, record=record) for cell in (steady, dark)
+    )
+    darkness = rn.simulate(dark, tstop=1, record=record)
+    assert replaced["i_photo"] == pytest.approx(adapted["i_photo"], rel=1e-6)
+    assert replaced["ca_outer"] == pytest.approx(darkness["ca_outer"][0, 0], rel=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "name"), [key for key in equations.CELLS if key[0] != "cascade"])
+def test_the_capacitance_takes_the_current_that_the_channels_leave(kind, name):
+    cell = unusual(kind, name)
+    record = ["v", *cell.currents]
+    step = rn.CurrentStep(-2, 0, 9)
+    result = rn.simulate(cell, step, tstop=0.5, sample=0.005, record=record)
+    charge = np.trapezoid(-2 - sum(result[name][0] for name in cell.currents), result.t)
+    change = result["v"][0, -1] - result["v"][0, 0]
+    assert charge / change == pytest.approx(equations.converted(cell)["c_m"], rel=0.01)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rodneuron import checks
-from rodneuron.data import axon, columns, guards, matlab, units
-from rodneuron.data.channels import Channel, Contents, listing
+from rodneuron.data import guards, units
+from rodneuron.data.contents import DataSeries, FileContents, listing
+from rodneuron.data.formats import axon, columns, matlab
 from rodneuron.data.recording import QUANTITIES, Recording
-from rodneuron.data.sweeps import Sweep, Timing, aligned, scale
 from rodneuron.data.table import read_table
+from rodneuron.data.timing import Sweep, Timing, aligned, scale
 from rodneuron.data.trigger import pulse
 from rodneuron.errors import BadValueError, FileError, UnknownKeywordError
 from rodneuron.files import PathLike
@@ -79,7 +80,7 @@ def read_recording(
         found = [replace(sweep, name=f"{sweep.name} #{i}") for i, sweep in enumerate(found)]
     kept = _kept(contents, sweeps, len(found))
 
-    def beside(option: str, channels: list[Channel]) -> list[Sweep]:
+    def beside(option: str, channels: list[DataSeries]) -> list[Sweep]:
         """The sweep of a trigger or light that goes with each kept sweep."""
         own = [sweep for each in channels for sweep in timing.sweeps(each)]
         if own and len(found) % len(own):
@@ -110,7 +111,9 @@ def read_recording(
     )
 
 
-def _contents(path: PathLike, time: object, timed: bool, table_options: dict[str, Any]) -> Contents:
+def _contents(
+    path: PathLike, time: object, timed: bool, table_options: dict[str, Any]
+) -> FileContents:
     found, kind = guards.identify(path)
     if kind not in ("ABF", "MATLAB"):
         return columns.read(read_table(found, **table_options))
@@ -119,7 +122,7 @@ def _contents(path: PathLike, time: object, timed: bool, table_options: dict[str
     return axon.read(found) if kind == "ABF" else matlab.read(found, time, timed)
 
 
-def _only_signal(contents: Contents, spare: list[Channel]) -> list[Channel]:
+def _only_signal(contents: FileContents, spare: list[DataSeries]) -> list[DataSeries]:
     """The channels that are left, if they are plainly one signal."""
     if not spare:
         raise FileError(f"{contents.path} has no signal beside {listing(contents.channels)}")
@@ -129,14 +132,14 @@ def _only_signal(contents: Contents, spare: list[Channel]) -> list[Channel]:
     return spare
 
 
-def _chosen(contents: Contents, channel: object) -> list[Channel]:
+def _chosen(contents: FileContents, channel: object) -> list[DataSeries]:
     keys = list(channel) if isinstance(channel, list | tuple | range | np.ndarray) else [channel]
     if not keys:
         raise BadValueError("channel is empty; name at least one")
     return [found for key in keys for found in contents.named("channel", key)]
 
 
-def _kept(contents: Contents, sweeps: ArrayLike | None, count: int) -> list[int]:
+def _kept(contents: FileContents, sweeps: ArrayLike | None, count: int) -> list[int]:
     if sweeps is None:
         return list(range(count))
     numbers = checks.series("sweeps", sweeps)

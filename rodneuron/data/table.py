@@ -10,9 +10,10 @@ import numpy as np
 
 from rodneuron import checks
 from rodneuron.checks import Floats
-from rodneuron.data import delimited, guards, layout, numerals, units, workbook
-from rodneuron.data.delimited import Rows
-from rodneuron.data.numerals import Cell
+from rodneuron.data import guards, units
+from rodneuron.data.tables import delimited, layout, numerals, workbook
+from rodneuron.data.tables.delimited import Rows
+from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import BadTypeError, BadValueError, FileError, UnknownNameError
 from rodneuron.files import PathLike
 

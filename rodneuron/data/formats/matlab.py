@@ -10,13 +10,13 @@ import numpy as np
 
 from rodneuron.checks import Floats
 from rodneuron.data import guards, units
-from rodneuron.data.channels import Channel, Contents, holding
+from rodneuron.data.contents import DataSeries, FileContents, holding
 from rodneuron.errors import FileError
 
 _COMPRESSED = 15
 
 
-def read(path: Path, time: object, timed: bool) -> Contents:
+def read(path: Path, time: object, timed: bool) -> FileContents:
     """`time` is the user's choice of time vector, whose length tells rows from columns.
 
     A lone matrix is a table with a column of times, unless the user has `timed` its samples.
@@ -39,20 +39,20 @@ def read(path: Path, time: object, timed: bool) -> Contents:
     if not more and not others and first.ndim == 2 and not timed:
         columns = first.T if len(first) >= len(first.T) else first
         channels = [holding(f"column {n}", None, [c]) for n, c in enumerate(columns, 1)]
-        return Contents(path, channels, columnar=True)
+        return FileContents(path, channels, columnar=True)
 
-    named = Contents(path, [holding(name, _unit(name, texts), p) for name, p in arrays.items()])
+    named = FileContents(path, [holding(name, _unit(name, texts), p) for name, p in arrays.items()])
     clocks = [c for c in named.channels if c.is_time] if time is None else named.named("time", time)
     lengths = {max(part.shape) for clock in clocks for part in arrays[clock.name]}
 
-    def oriented(channel: Channel) -> Channel:
+    def oriented(channel: DataSeries) -> DataSeries:
         def load() -> list[Floats]:
             parts = channel.load()
             return [row for part in parts for row in _rows(path, channel.name, part, lengths)]
 
-        return Channel(channel.name, channel.unit, load)
+        return DataSeries(channel.name, channel.unit, load)
 
-    return Contents(path, [oriented(channel) for channel in named.channels])
+    return FileContents(path, [oriented(channel) for channel in named.channels])
 
 
 def _unit(name: str, texts: Mapping[str, str]) -> str | None:

@@ -5,26 +5,26 @@ from functools import partial
 
 from rodneuron.checks import Floats
 from rodneuron.data import units
-from rodneuron.data.channels import Channel, Contents
+from rodneuron.data.contents import DataSeries, FileContents
 from rodneuron.data.table import Table
 from rodneuron.errors import FileError
 
 
-def read(table: Table) -> Contents:
+def read(table: Table) -> FileContents:
     if len(table) < 2:
         raise FileError(f"{table.path} has {len(table)} rows of data, too few for a recording")
     names, signals = list(table.columns), _axon_signals(table)
     if len(signals) == len(names) - 1:
         names[1:] = signals
     channels = [
-        Channel(name, unit, partial(_column, table, index))
+        DataSeries(name, unit, partial(_column, table, index))
         for index, (name, unit) in enumerate(zip(names, table.units, strict=True))
         # A column of notes is passed over, but not one whose unit promises numbers.
         if table.is_numeric(index) or (units.family(unit) and any(table.text(index)))
     ]
     if not channels:
         raise FileError(f"{table.path} has no column of numbers; is its delimiter=... unusual?")
-    return Contents(table.path, channels, columnar=len(set(signals)) < 2, lines=table.lines)
+    return FileContents(table.path, channels, columnar=len(set(signals)) < 2, lines=table.lines)
 
 
 def _column(table: Table, index: int) -> list[Floats]:

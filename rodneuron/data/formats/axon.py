@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from rodneuron.data import guards
-from rodneuron.data.channels import Contents, holding
+from rodneuron.data.contents import FileContents, holding
 from rodneuron.errors import FileError
 
 _UNITS_AT = 602  # in an ABF 1 header, eight bytes for each input
 _VARIABLE_LENGTH = 1  # the mode in which each event is a sweep of its own length
 
 
-def read(path: Path) -> Contents:
+def read(path: Path) -> FileContents:
     pyabf = guards.library("pyabf", "ABF")
     with guards.reading(path, "ABF"):
         with path.open("rb") as file:
@@ -46,7 +46,7 @@ def read(path: Path) -> Contents:
             holding(name.strip("\0 "), unit.strip("?") or None, np.split(row, ends)[:-1])
             for name, unit, row in zip(abf.adcNames, stated, abf.data, strict=True)
         ]
-    return Contents(path, channels, interval=microseconds / 1000)
+    return FileContents(path, channels, interval=microseconds / 1000)
 
 
 def _text(raw: bytes) -> str:

@@ -9,8 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from rodneuron import machine
-from rodneuron.data import guards, numerals
-from rodneuron.data.numerals import Cell
+from rodneuron.data import guards
+from rodneuron.data.tables import numerals
+from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import BadValueError, FileError
 
 Row = tuple[int, list[Cell]]  # the line number and the trimmed cells

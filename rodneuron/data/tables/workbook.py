@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from rodneuron import checks
-from rodneuron.data import guards, numerals, units
-from rodneuron.data.delimited import SAMPLE, Row, Rows
-from rodneuron.data.numerals import Cell
+from rodneuron.data import guards, units
+from rodneuron.data.tables import numerals
+from rodneuron.data.tables.delimited import SAMPLE, Row, Rows
+from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import FileError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rodneuron.checks import Floats, Ints
 from rodneuron.data import guards, units
-from rodneuron.data.channels import Channel, Contents, listing
+from rodneuron.data.contents import DataSeries, FileContents, listing
 from rodneuron.errors import BadValueError, FileError, warn
 
 _COUNTER = re.compile(r"(sweep|trial|episode|trace) ?(#|no|number|index|id)?")
@@ -21,7 +21,7 @@ class Sweep:
 
 
 def scale(
-    contents: Contents, channel: Channel, given: str | None, option: str
+    contents: FileContents, channel: DataSeries, given: str | None, option: str
 ) -> tuple[str, float]:
     """The unit of a channel, as `given` or as the file states, and its factor to ours."""
     families = {"time_unit": ("ms",), "unit": ("pA", "mV")}[option]
@@ -39,7 +39,7 @@ class Timing:
     """Where the times of a file's samples come from: its clocks, or an even interval."""
 
     def __init__(
-        self, contents: Contents, time: object, time_unit: str | None, interval: float | None
+        self, contents: FileContents, time: object, time_unit: str | None, interval: float | None
     ) -> None:
         self._contents, self._unit = contents, time_unit
         self._interval = interval or contents.interval
@@ -68,7 +68,7 @@ class Timing:
                 )
             self.clocks = others[:1]
 
-    def uses(self, channel: Channel) -> bool:
+    def uses(self, channel: DataSeries) -> bool:
         """Whether `channel` only keeps time, or numbers the sweeps or rows."""
         if channel in self.clocks or channel is self._counter:
             return True
@@ -76,7 +76,7 @@ class Timing:
             return False
         return self._contents.columnar and _is_whole(channel, step=1)
 
-    def sweeps(self, channel: Channel) -> list[Sweep]:
+    def sweeps(self, channel: DataSeries) -> list[Sweep]:
         """Each sweep of `channel`, with times in ms."""
         rows = channel.load()
         found: list[tuple[Floats, Floats]] = []
@@ -88,7 +88,7 @@ class Timing:
             return [Sweep(channel.name, *found[0])]
         return [Sweep(f"{channel.name} #{index}", *pair) for index, pair in enumerate(found)]
 
-    def _times(self, channel: Channel, rows: list[Floats]) -> list[Floats | None]:
+    def _times(self, channel: DataSeries, rows: list[Floats]) -> list[Floats | None]:
         if self._interval:
             return [None] * len(rows)
         # Columns may come in pairs of time and signal, and structs each with their own times.
@@ -133,7 +133,7 @@ class Timing:
         return parts
 
 
-def _is_whole(channel: Channel, step: int | None = None) -> bool:
+def _is_whole(channel: DataSeries, step: int | None = None) -> bool:
     """Whether a column is whole numbers that count sweeps, or with `step` that count rows."""
     try:
         (values,) = channel.load()
@@ -144,7 +144,7 @@ def _is_whole(channel: Channel, step: int | None = None) -> bool:
     return bool((values == np.rint(values)).all())
 
 
-def aligned(contents: Contents, *groups: list[Sweep]) -> tuple[Floats, list[Floats]]:
+def aligned(contents: FileContents, *groups: list[Sweep]) -> tuple[Floats, list[Floats]]:
     """The times of any sweep, and each group as [sweep, time] with NaN where it has no sample."""
     sweeps = [sweep for group in groups for sweep in group]
     t = np.unique(np.concatenate([sweep.t.round(9) for sweep in sweeps]))

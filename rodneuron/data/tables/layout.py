@@ -5,9 +5,10 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from rodneuron.data import numerals, units
-from rodneuron.data.delimited import SAMPLE, Row, Rows
-from rodneuron.data.numerals import Cell
+from rodneuron.data import units
+from rodneuron.data.tables import numerals
+from rodneuron.data.tables.delimited import SAMPLE, Row, Rows
+from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import FileError
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV$|#+$)|%|//|```")  # but not a sheet's #DIV/0!

@@ -17,7 +17,7 @@ _TIME = re.compile(r"(t|times?|time ?(axis|base|stamps?|vector)|zeit|temps|tiemp
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class DataSeries:
     """`load()` gives the sweeps; it waits until asked, as only chosen channels need be sound."""
 
     name: str
@@ -48,7 +48,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Contents:
+class FileContents:
     """The channels of a file.
 
     `interval` is the ms between samples, if the file states it. In a `columnar` file each
@@ -57,12 +57,12 @@ class Contents:
     """
 
     path: Path
-    channels: list[Channel]
+    channels: list[DataSeries]
     interval: float | None = None
     columnar: bool = False
     lines: Sequence[int] = ()
 
-    def named(self, option: str, key: object) -> list[Channel]:
+    def named(self, option: str, key: object) -> list[DataSeries]:
         """The channel at a position, or all those of a name."""
         if isinstance(key, numbers.Integral):
             if checks.integer(option, key) >= len(self.channels):
@@ -92,11 +92,11 @@ class Contents:
         return f"{self.path}, {where}"
 
 
-def listing(channels: Sequence[Channel]) -> str:
+def listing(channels: Sequence[DataSeries]) -> str:
     names = list(dict.fromkeys(map(str, channels)))
     return ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
 
 
-def holding(name: str, unit: str | None, sweeps: Sequence[np.ndarray]) -> Channel:
+def holding(name: str, unit: str | None, sweeps: Sequence[np.ndarray]) -> DataSeries:
     """A channel whose sweeps are already in memory."""
-    return Channel(name, unit, lambda: [np.asarray(sweep, dtype=float) for sweep in sweeps])
+    return DataSeries(name, unit, lambda: [np.asarray(sweep, dtype=float) for sweep in sweeps])

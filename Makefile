@@ -36,7 +36,7 @@ $(VENV)/installed: setup.cfg | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-dev: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[data,mpi,test,lint]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[data,nwb,pandas,xarray,mpi,test,lint]"
 	touch $@ $(VENV)/installed
 
 $(VENV)/installed-notebooks: setup.cfg | $(BIN)/python

@@ -10,7 +10,7 @@ from rodneuron.version import __version__
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    names = [module.name for module in pkgutil.iter_modules(__path__)]
+    names = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
     modules = {"demo": demo} | {n: importlib.import_module(f"{__name__}.{n}") for n in names}
     parser = argparse.ArgumentParser(
         prog="rodneuron", description="Rod photoreceptors and rod networks in NEURON."

@@ -1,11 +1,10 @@
-"""What every reader does about huge files, damaged files and missing libraries."""
+"""Tells a file's format, and refuses files that are huge, damaged or of a kind not read."""
 
-import importlib
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from rodneuron import files
 from rodneuron.errors import FileError, RodNeuronError, TooLargeError
@@ -14,12 +13,24 @@ MOST_BYTES = 500_000_000  # on disk, and again once unpacked
 MOST_VALUES = 50_000_000
 
 _SIGNATURES = {
-    b"PK\x03\x04": "XLSX",
+    b"PK\x03\x04": "ZIP",
+    b"\x93NUMPY": "NumPy",
     b"ABF ": "ABF",
     b"ABF2": "ABF",
     b"MATLAB ": "MATLAB",
-    b"\xd0\xcf\x11\xe0": "XLS",
     b"\x89HDF": "HDF5",
+}
+_EXPORT = "export its sweeps as CSV or MATLAB"
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as plain XLSX or CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"%PDF": "a PDF document, not a table",
+    b"\x80\x04\x95": f"a Python pickle, which could run code when read; {_EXPORT}",
+    b"\x80\x05\x95": f"a Python pickle, which could run code when read; {_EXPORT}",
+    b"PAR1\x15": f"a Parquet file; {_EXPORT}",
+    b"DAT2\0": f"a HEKA PatchMaster file; {_EXPORT}",
+    b"CPYA ": f"an Origin project; {_EXPORT}",
+    b"CPYUA ": f"an Origin project; {_EXPORT}",
 }
 
 
@@ -36,11 +47,36 @@ def identify(path: files.PathLike) -> tuple[Path, str]:
         kind = "text"
     if kind == "text" and found.suffix.lower() == ".mat" and b"\0" in start:
         kind = "MATLAB"  # version 4 has no signature
-    if kind == "XLS":
-        raise FileError(
-            f"{found} is an old or password-protected Excel file; save it as plain XLSX or CSV"
-        )
-    return found, kind
+    for mark, what in _NOT_READ.items():
+        if start.startswith(mark):
+            raise FileError(f"{found} is {what}")
+    return found, {"ZIP": _inside_zip, "HDF5": _inside_hdf5}.get(kind, lambda _: kind)(found)
+
+
+def _inside_zip(path: Path) -> str:
+    with reading(path, "XLSX or ZIP"), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if names and all(name.endswith(".npy") for name in names):
+        return "NumPy"
+    if any(name.startswith("xl/") for name in names) and "xl/workbook.bin" not in names:
+        return "XLSX"
+    if "xl/workbook.bin" in names or "content.xml" in names:
+        raise FileError(f"{path} is an OpenDocument or binary Excel file; save it as XLSX or CSV")
+    raise FileError(
+        f"{path} is a ZIP archive of {', '.join(names):.120}, not a workbook; unpack it"
+    )
+
+
+def _inside_hdf5(path: Path) -> str:
+    import h5py
+
+    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+        if "nwb_version" in file.attrs:
+            return "NWB"
+    raise FileError(
+        f"{path} is an HDF5 file, but neither NWB 2 nor MATLAB. rodneuron.load reads a saved "
+        f"result; otherwise {_EXPORT}"
+    )
 
 
 def require_bytes(path: Path, size: float) -> None:
@@ -57,16 +93,6 @@ def require_values(path: Path, count: float) -> None:
             f"{path} holds more than the limit of {MOST_VALUES:,} values. "
             "Export only the channels and sweeps that you need."
         )
-
-
-def library(name: str, kind: str) -> Any:
-    """A module of the `data` extra."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise FileError(
-            f'reading {kind} files needs {name}, from the data extra: pip install "rodneuron[data]"'
-        ) from None
 
 
 @contextmanager

@@ -1,56 +1,70 @@
-"""`read_recording`: from any supported file to the sweeps of one signal."""
+"""`read_recording`: from files of any supported format to the sweeps of one signal."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rodneuron import checks
-from rodneuron.data import guards, units
-from rodneuron.data.contents import DataSeries, FileContents, listing
-from rodneuron.data.formats import axon, columns, matlab
+from rodneuron.data import combining, guards, units
+from rodneuron.data.choosing import Choice
+from rodneuron.data.contents import FileContents, Request
+from rodneuron.data.formats import axon, matlab, numpy_files, nwb, tabular
 from rodneuron.data.recording import QUANTITIES, Recording
-from rodneuron.data.table import read_table
-from rodneuron.data.timing import Sweep, Timing, aligned, scale
-from rodneuron.data.trigger import pulse
-from rodneuron.errors import BadValueError, FileError, UnknownKeywordError
+from rodneuron.data.table import TableOptions
+from rodneuron.errors import BadTypeError, BadValueError, UnknownKeywordError
 from rodneuron.files import PathLike
 
-_TABLE_OPTIONS = ["sheet", "header", "delimiter", "decimal", "encoding"]
+_TABLE_OPTIONS = [field.name for field in fields(TableOptions)]
+_READERS = {"ABF": axon.read, "MATLAB": matlab.read, "NumPy": numpy_files.read, "NWB": nwb.read}
 
 
 @checks.keywords
 def read_recording(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     channel: str | int | Sequence[str | int] | None = None,
     sweeps: ArrayLike | None = None,
+    sweeps_in: str | None = None,
     unit: str | None = None,
     invert: bool = False,
+    erg: bool = False,
     time: str | int | None = None,
     time_unit: str | None = None,
     interval: float | None = None,
     trigger: str | int | None = None,
     light: str | int | None = None,
+    strengths: ArrayLike | str | None = None,
+    strength_unit: str | None = None,
     **table_options: Any,
 ) -> Recording:
-    """Read sweeps from a CSV, TSV, text, XLSX, MATLAB, ABF or ATF file of up to 500 MB.
+    """Read the sweeps of a file, or of a list of files in order.
 
-    A channel is a column, a MATLAB variable or an Axon input, given by its name or by its
-    position from 0. Whatever the file leaves unclear is asked for in an error.
+    A file is CSV, TSV, text, XLSX, MATLAB, NumPy, ABF, ATF, NWB or an Espion export, of up to
+    500 MB. A channel is a column, a variable, an Axon input or an NWB series, given by its name
+    or by its position from 0. What a file leaves unclear is asked for in an error, or stated in
+    a warning; `Recording.notes` keeps all that was assumed.
 
-    channel: the signal, or several. By default every column of a table but the times.
-    sweeps: which sweeps to keep, counted from 0; by default all.
+    channel: the signal, or several. By default every column of a table that does not time,
+        count, label or sum up the sweeps.
+    sweeps: which sweeps to keep, counted from 0 through all the files; by default all.
+    sweeps_in: "rows" or "columns", for a table or matrix that could be read either way.
     unit: of the signal, such as "pA", "nA", "A", "mV" or "V", if the file states none.
     invert: True changes the sign. Outward current must be positive.
-    time: the channel that holds the times, if its name or unit does not show it.
+    erg: True marks the signal as an electroretinogram. An Espion export is always one.
+    time: the channel that holds the times, if its name or unit does not show it. On another
+        sheet of a workbook, write "Sheet!Column".
     time_unit: "s" or "ms", if the file states none.
     interval: ms between samples, for a file with no times. The first sample is at 0.
     trigger: a channel with one pulse in each sweep, which gives `flash_start` and
         `flash_duration`.
     light: a channel that holds the light, in R*/s.
+    strengths: of the flash, for all the sweeps that are kept or for each. Or the name of the
+        row, column, variable or "Sheet!Column" that lists them.
+    strength_unit: "R*", "photons/µm²" or "cd·s/m²". Numbers are in R* unless this is given.
     Other keywords are those of `read_table`.
     """
     for name in table_options.keys() - _TABLE_OPTIONS:
@@ -58,93 +72,47 @@ def read_recording(
         raise UnknownKeywordError(checks.unknown("read_recording argument", name, known))
     unit = None if unit is None else units.checked("unit", unit, *QUANTITIES)
     time_unit = None if time_unit is None else units.checked("time_unit", time_unit, "ms")
-    interval = None if interval is None else checks.number("interval", interval, "positive")
+    interval = checks.optional("interval", interval, "positive")
+    if interval and (time, time_unit) != (None, None):
+        raise BadValueError("interval replaces the file's times, so leave out time and time_unit")
+    if sweeps_in is not None:
+        checks.choice("sweeps_in", sweeps_in, ("rows", "columns"))
     sign = -1 if checks.flag("invert", invert) else 1
+    given: dict[str, Any] = {"erg": True} if checks.flag("erg", erg) else {}
+    if strength_unit is not None:
+        strength_unit = given["strength_unit"] = units.checked_strength(strength_unit)
+    named = strengths if isinstance(strengths, str) else None
+    if strengths is not None and named is None:
+        given |= {"strengths": strengths, "strength_unit": strength_unit or "R*"}
+    use_stated = "strengths" not in given
+    choice = Choice(channel, unit, trigger, light, named, strength_unit, use_stated)
 
-    contents = _contents(path, time, interval is not None, table_options)
-    timing = Timing(contents, time, time_unit, interval)
-    triggers = [] if trigger is None else contents.named("trigger", trigger)
-    lights = [] if light is None else contents.named("light", light)
-    spare = [c for c in contents.channels if not timing.uses(c) and c not in triggers + lights]
-    signals = _only_signal(contents, spare) if channel is None else _chosen(contents, channel)
-    scales = [scale(contents, signal, unit, "unit") for signal in signals]
-    if len({units.family(stated) for stated, _ in scales}) > 1:
-        raise FileError(f"{contents.path}: {listing(signals)} mix current and voltage")
-    source_unit, base = scales[0]
-    found = [
-        replace(sweep, values=sign * factor / base * sweep.values)
-        for signal, (_, factor) in zip(signals, scales, strict=True)
-        for sweep in timing.sweeps(signal)
-    ]
-    if len({sweep.name for sweep in found}) < len(found):
-        found = [replace(sweep, name=f"{sweep.name} #{i}") for i, sweep in enumerate(found)]
-    kept = _kept(contents, sweeps, len(found))
-
-    def beside(option: str, channels: list[DataSeries]) -> list[Sweep]:
-        """The sweep of a trigger or light that goes with each kept sweep."""
-        own = [sweep for each in channels for sweep in timing.sweeps(each)]
-        if own and len(found) % len(own):
-            raise FileError(
-                f"{contents.path}: {len(own)} sweeps of {option} for {len(found)} sweeps"
-            )
-        return [own[index % len(own)] for index in kept] if own else []
-
-    for source in lights:
-        if source.unit and units.family(source.unit) != "R*/s":
-            raise FileError(
-                f"{contents.path}: the light {source} is not in R*/s. Calibrate it, and give it "
-                "to the fit as light=..."
-            )
-    flashes = [
-        pulse(sweep.t, sweep.values, f"{contents.path}: the trigger {sweep.name!r}")
-        for sweep in beside("trigger", triggers)
-    ]
-    t, (values, lit) = aligned(contents, [found[i] for i in kept], beside("light", lights))
-    return Recording(
-        t,
-        values,
-        source_unit,
-        names=[found[index].name for index in kept],
-        flash_start=[start for start, _ in flashes] or None,
-        flash_duration=[duration for _, duration in flashes] or None,
-        light=lit if lights else None,
-    )
+    notes: list[str] = []
+    responses: list[combining.Response] = []
+    for found, kind in map(guards.identify, _paths(path)):
+        request = Request(found, time, time_unit, interval, sweeps_in, notes)
+        if any(found.samefile(earlier) for earlier in {r.request.path for r in responses}):
+            request.note("it is given more than once.", doubtful=True)
+        with request.open_files:
+            responses += choice.responses(request, _contents(request, kind, table_options))
+    return combining.combined(combining.chosen(responses, sweeps), sign, **given)
 
 
-def _contents(
-    path: PathLike, time: object, timed: bool, table_options: dict[str, Any]
-) -> FileContents:
-    found, kind = guards.identify(path)
-    if kind not in ("ABF", "MATLAB"):
-        return columns.read(read_table(found, **table_options))
+def _paths(path: object) -> list[Any]:
+    if isinstance(path, str | os.PathLike) or not np.iterable(path) or isinstance(path, bytes):
+        return [path]
+    if not isinstance(path, Sequence | np.ndarray):
+        raise BadTypeError("give the files as a list, which fixes their order, as sorted() does")
+    if not len(path):
+        raise BadValueError("the list of files is empty")
+    return list(path)
+
+
+def _contents(request: Request, kind: str, table_options: dict[str, Any]) -> FileContents:
+    if kind not in _READERS:
+        return tabular.read(request, kind, TableOptions(**table_options))
     for name in (name for name, value in table_options.items() if value is not None):
-        raise BadValueError(f"{name} is an option for tables, and {found} is in {kind} format")
-    return axon.read(found) if kind == "ABF" else matlab.read(found, time, timed)
-
-
-def _only_signal(contents: FileContents, spare: list[DataSeries]) -> list[DataSeries]:
-    """The channels that are left, if they are plainly one signal."""
-    if not spare:
-        raise FileError(f"{contents.path} has no signal beside {listing(contents.channels)}")
-    kinds = {units.family(c.unit) if contents.columnar else c.name for c in spare}
-    if len(kinds) > 1:
-        raise FileError(f"{contents.path} holds {listing(spare)}. Choose with channel=...")
-    return spare
-
-
-def _chosen(contents: FileContents, channel: object) -> list[DataSeries]:
-    keys = list(channel) if isinstance(channel, list | tuple | range | np.ndarray) else [channel]
-    if not keys:
-        raise BadValueError("channel is empty; name at least one")
-    return [found for key in keys for found in contents.named("channel", key)]
-
-
-def _kept(contents: FileContents, sweeps: ArrayLike | None, count: int) -> list[int]:
-    if sweeps is None:
-        return list(range(count))
-    numbers = checks.series("sweeps", sweeps)
-    if not np.isin(numbers, np.arange(count)).all() or np.asarray(sweeps).dtype == bool:
         raise BadValueError(
-            f"{contents.path} has sweeps 0 to {count - 1}; got sweeps={sweeps!r:.60}"
+            f"{name} is an option for tables, and {request.path} is in {kind} format"
         )
-    return [int(number) for number in numbers]
+    return _READERS[kind](request)

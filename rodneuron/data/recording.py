@@ -238,9 +238,9 @@ def erg_signs(recording: Recording, flash_start: ArrayLike | None = None) -> str
     changes = recording.values - np.array(levels)[:, None]
     fall, rise = -np.nanmin(changes), np.nanmax(changes)
     if max(fall, rise) < _LARGEST_ERG:
-        return f"it moves by only {max(fall, rise):.2g} mV, from a baseline of {level:.2f} mV"
+        return f"it moves by only {max(fall, rise):.2g} mV, from a baseline of {level:z.2f} mV"
     if (units.factor(recording.source_unit, "mV") or 1) < 1:
-        return f"it is in {recording.source_unit}, on a baseline of {level:.2f} mV"
+        return f"it is in {recording.source_unit}, on a baseline of {level:z.2f} mV"
     largest = changes[np.nanmax(changes, axis=1).argmax()]
     if rise > fall > rise / 5 and np.nanargmin(largest) < np.nanargmax(largest):
         return "its trough is followed by a larger positive wave, like a b-wave"
@@ -296,9 +296,9 @@ def held_means(t: Floats, values: Floats, edges: Floats) -> Floats:
     return np.where(changes[first] == changes[last], values[first], np.maximum(means, 0))
 
 
-def literal(text: str) -> str:
+def literal(text: str, longest: int = 40) -> str:
     """`text` as Matplotlib must be given it to show it unchanged."""
-    return str(text).replace("$", r"\$").lstrip("_")[:40]
+    return str(text)[:longest].replace("$", r"\$").lstrip("_")
 
 
 def _sampled(name: str, value: ArrayLike, length: int, scale: float) -> Floats:

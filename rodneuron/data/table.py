@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
@@ -48,6 +49,7 @@ class Table:
         self._cells: list[Sequence[Cell]] = [cells[i] for i in kept]
         self._decimal, self._delimiter = decimal, source.delimiter
         self._code_page = source.code_page
+        self._position = "cell" if source.transposed else "line"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -98,7 +100,9 @@ class Table:
 
     def _place(self, index: int, row: int) -> str:
         cell = layout.text(self._cells[index][row])
-        return f"{self.path}, line {self.lines[row]}, column {self.columns[index]!r}: {cell!r:.80}"
+        across = "column" if self._position == "line" else "row"
+        where = f"{self._position} {self.lines[row]}, {across} {self.columns[index]!r}"
+        return f"{self.path}, {where}: {cell!r:.80}"
 
     def _matches(self, name: str) -> list[int]:
         for keys, key in (
@@ -153,6 +157,40 @@ class Table:
         return "."
 
 
+@dataclass(frozen=True)
+class TableOptions:
+    """The options of `read_table`, checked."""
+
+    sheet: str | None = None
+    header: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("sheet", "delimiter", "encoding"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise BadTypeError(f"{name} must be text, not {value!r:.40}")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise BadValueError(
+                f"delimiter must be one character, such as ';'; got {self.delimiter!r}"
+            )
+        if self.decimal is not None:
+            checks.choice("decimal mark", self.decimal, (".", ","))
+        if self.header is not None:
+            checks.integer("header", self.header)
+
+    def rows(self, path: Path, kind: str) -> Rows:
+        """The rows of a file whose format is `kind`."""
+        if kind == "XLSX":
+            return workbook.read(path, self.sheet)
+        if kind != "text":
+            raise FileError(f"{path} is not a table: its format is {kind}")
+        if self.sheet is not None:
+            raise BadValueError(f"{path} is a text file, so it has no sheet {self.sheet!r}")
+        return delimited.read(path, self.delimiter, self.decimal, self.encoding)
+
+
 @checks.keywords
 def read_table(
     path: PathLike,
@@ -174,19 +212,6 @@ def read_table(
     decimal: "." or ",".
     encoding: for text with no byte-order mark, such as "cp1250".
     """
-    for name, value in (("sheet", sheet), ("delimiter", delimiter), ("encoding", encoding)):
-        if value is not None and not isinstance(value, str):
-            raise BadTypeError(f"{name} must be text, not {value!r:.40}")
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise BadValueError(f"delimiter must be one character, such as ';'; got {delimiter!r}")
-    if decimal is not None:
-        checks.choice("decimal mark", decimal, (".", ","))
-    header = None if header is None else checks.integer("header", header)
+    options = TableOptions(sheet, header, delimiter, decimal, encoding)
     found, kind = guards.identify(path)
-    if kind == "XLSX":
-        return Table(found, workbook.read(found, sheet), header, decimal)
-    if kind != "text":
-        raise FileError(f"{found} is not a table: its format is {kind}")
-    if sheet is not None:
-        raise BadValueError(f"{found} is a text file, so it has no sheet {sheet!r}")
-    return Table(found, delimited.read(found, delimiter, decimal, encoding), header, decimal)
+    return Table(found, options.rows(found, kind), header, decimal)

@@ -75,6 +75,11 @@ def factor(unit: str, wanted: str) -> float | None:
     return 1.0 if given == target else None
 
 
+def to_ours(unit: str) -> float:
+    """What turns numbers in a known `unit` into ms, pA, mV or R*/s."""
+    return _KNOWN[_spelling(unit)][1]
+
+
 def checked(name: str, unit: object, *families: str) -> str:
     """`unit`, which must convert to one of `families`."""
     if not isinstance(unit, str):
@@ -87,8 +92,10 @@ def checked(name: str, unit: object, *families: str) -> str:
 
 
 def of_strength(text: str) -> str | None:
-    """The unit of flash strength that `text` is, or has in brackets, spelt as in STRENGTHS."""
-    spellings = [_spelling(part) for part in (text, *_BRACKETED.findall(text))]
+    """The unit of flash strength that `text` ends in or has in brackets, spelt as in STRENGTHS."""
+    words = folded(text.rpartition(".")[2] if re.match(r"\w+(\.\w+)+$", text) else text).split()
+    endings = (" ".join(words[start:]) for start in range(len(words)))
+    spellings = [_spelling(part) for part in (*endings, *_BRACKETED.findall(text))]
     return next(
         (u for u, form in STRENGTHS.items() for s in spellings if re.fullmatch(form, s)), None
     )

@@ -1,96 +1,29 @@
-"""The channels of a MATLAB file: every numeric vector or matrix, also in structs and cells."""
+"""The variables of a MATLAB file, of any version from 4 to 7.3."""
 
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rodneuron.checks import Floats
-from rodneuron.data import guards, units
-from rodneuron.data.contents import DataSeries, FileContents, holding
+from rodneuron.data import guards
+from rodneuron.data.contents import FileContents, Request
+from rodneuron.data.formats.arrays import Arrays
 from rodneuron.errors import FileError
 
 _COMPRESSED = 15
 
 
-def read(path: Path, time: object, timed: bool) -> FileContents:
-    """`time` is the user's choice of time vector, whose length tells rows from columns.
-
-    A lone matrix is a table with a column of times, unless the user has `timed` its samples.
-    """
-    arrays: dict[str, list[np.ndarray]] = {}
-    texts: dict[str, str] = {}
-    with guards.reading(path, "MATLAB"):
-        for name, value in _leaves("", _variables(path)):
-            if isinstance(value, str):
-                texts[units.folded(name).replace(" ", "").removesuffix("s")] = value.strip()
-            else:
-                arrays.setdefault(name, []).append(value)
-    guards.require_values(path, sum(part.size for parts in arrays.values() for part in parts))
+def read(request: Request) -> FileContents:
+    with guards.reading(request.path, "MATLAB"):
+        arrays = Arrays(request, _variables(request.path), "F")
     if not arrays:
         raise FileError(
-            f"{path} holds no numeric vector or matrix. MATLAB tables and other objects cannot "
-            "be read: save their columns as arrays, or use writetable."
+            f"{request.path} holds no numeric vector or matrix. MATLAB tables and other objects "
+            "cannot be read: save their columns as arrays, or use writetable."
         )
-    (first, *others), *more = arrays.values()
-    if not more and not others and first.ndim == 2 and not timed:
-        columns = first.T if len(first) >= len(first.T) else first
-        channels = [holding(f"column {n}", None, [c]) for n, c in enumerate(columns, 1)]
-        return FileContents(path, channels, columnar=True)
-
-    named = FileContents(path, [holding(name, _unit(name, texts), p) for name, p in arrays.items()])
-    clocks = [c for c in named.channels if c.is_time] if time is None else named.named("time", time)
-    lengths = {max(part.shape) for clock in clocks for part in arrays[clock.name]}
-
-    def oriented(channel: DataSeries) -> DataSeries:
-        def load() -> list[Floats]:
-            parts = channel.load()
-            return [row for part in parts for row in _rows(path, channel.name, part, lengths)]
-
-        return DataSeries(channel.name, channel.unit, load)
-
-    return FileContents(path, [oriented(channel) for channel in named.channels])
-
-
-def _unit(name: str, texts: Mapping[str, str]) -> str | None:
-    """From the name, as in t_ms, or from text beside it: i_unit, time_unit or plain units."""
-    parent, dot, field = name.rpartition(".")
-    stem, unit = units.split(field)
-    is_time = holding(field, None, []).is_time
-    keys = (f"{parent}{dot}{word}unit" for word in (stem, "time" if is_time else ""))
-    beside = (texts.get(units.folded(key).replace(" ", "")) for key in keys)
-    return unit or next(filter(None, beside), None)
-
-
-def _rows(path: Path, name: str, part: Floats, lengths: set[int]) -> Floats:
-    """An array as [sweep, sample]. With no time vector, samples run along its longer side."""
-    if part.ndim == 1:
-        return part[None]
-    if part.ndim > 2 or part.shape[0] == part.shape[1]:
-        raise FileError(
-            f"{path}: {name} has shape {part.shape}, so its sweeps cannot be told from its "
-            "samples. Save it as a cell array of vectors."
-        )
-    fitting = [axis for axis, side in enumerate(part.shape) if side in lengths]
-    return part if (fitting[0] if len(fitting) == 1 else np.argmax(part.shape)) else part.T
-
-
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """Text and arrays by their dotted names. The members of a cell array share a name."""
-    if isinstance(value, Mapping):
-        for key, item in value.items():
-            if not key.startswith(("__", "#")):
-                yield from _leaves(f"{name}.{key}" if name else key, item)
-    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        for item in value:
-            yield from _leaves(name, item)
-    elif isinstance(value, str):
-        yield name, value
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 1:
-        yield name, value.squeeze()
+    return arrays.contents()
 
 
 def _variables(path: Path) -> Any:
@@ -99,18 +32,33 @@ def _variables(path: Path) -> Any:
 
     if not h5py.is_hdf5(path):
         guards.require_bytes(path, _unpacked_size(path))
-        return loadmat(path, simplify_cells=True, appendmat=False)
+        return {name: _from_scipy(v) for name, v in loadmat(path, appendmat=False).items()}
     with h5py.File(path, "r") as file:
         return _from_hdf5(path, file, [0])
 
 
+def _from_scipy(value: Any) -> Any:
+    """What loadmat gives, as plain containers whose members are in MATLAB's order."""
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+
+    if not isinstance(value, np.ndarray) or isinstance(value, MatlabFunction | MatlabOpaque):
+        return None
+    if value.dtype.names:
+        fields = value.dtype.names
+        return [{name: _from_scipy(m[name]) for name in fields} for m in value.ravel("F")]
+    if value.dtype == object:
+        return [_from_scipy(member) for member in value.ravel("F")]
+    return value.ravel("F").tolist() if value.dtype.kind == "U" else value
+
+
 def _from_hdf5(path: Path, node: Any, count: list[int]) -> Any:
-    """Version 7.3, in the shape that loadmat gives. `count` tallies the values read."""
+    """Version 7.3, as plain containers. `count` tallies the values read."""
     import h5py
 
+    kind = node.attrs.get("MATLAB_class")
     if isinstance(node, h5py.Group):
         own = (k for k in node if isinstance(node.get(k, getlink=True), h5py.HardLink))
-        if "MATLAB_sparse" in node.attrs:
+        if "MATLAB_sparse" in node.attrs or kind in (b"function_handle", "function_handle"):
             return None
         return {key: _from_hdf5(path, node[key], count) for key in own if not key.startswith("#")}
     if {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs) or node.external:
@@ -120,8 +68,9 @@ def _from_hdf5(path: Path, node: Any, count: list[int]) -> Any:
     values = np.asarray(node[()])
     if h5py.check_ref_dtype(node.dtype):
         return [_from_hdf5(path, node.file[reference], count) for reference in values.flat]
-    if node.attrs.get("MATLAB_class") in (b"char", "char"):
-        return "".join(map(chr, values.flat))
+    if kind in (b"char", "char"):
+        lines = values.T if values.ndim == 2 and min(values.shape) > 1 else [values.ravel()]
+        return ["".join(map(chr, line)) for line in lines]
     return values.T
 
 

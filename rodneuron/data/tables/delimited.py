@@ -5,11 +5,11 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from rodneuron import machine
-from rodneuron.data import guards
+from rodneuron.data import guards, units
 from rodneuron.data.tables import numerals
 from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import BadValueError, FileError
@@ -35,11 +35,16 @@ _LONGEST_CELL = 20  # lines
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows that are not blank. `code_page` says that the encoding had to be assumed."""
+    """The rows that are not blank.
+
+    code_page: the encoding had to be assumed.
+    transposed: each row is a column of the file.
+    """
 
     rows: list[Row]
     delimiter: str | None = None
     code_page: bool = False
+    transposed: bool = False
 
 
 def read(path: Path, delimiter: str | None, decimal: str | None, encoding: str | None) -> Rows:
@@ -58,7 +63,25 @@ def read(path: Path, delimiter: str | None, decimal: str | None, encoding: str |
     guards.require_values(path, count)
     machine.require_memory(count * _BYTES_PER_CELL, str(path), "Export fewer sweeps.")
     with guards.reading(path, "text"):
-        return Rows(list(_split(lines, delimiter)), delimiter, code_page)
+        rows = list(_split(lines, delimiter))
+    if delimiter == " ":
+        _join_headings(rows[:SAMPLE], lines)
+    return Rows(rows, delimiter, code_page)
+
+
+def _join_headings(rows: list[Row], lines: list[str]) -> None:
+    """Put together headings of several words, if wide gaps or units show where each ends."""
+    width = max((len(cells) for _, cells in rows if numerals.marks(cells[0])), default=0)
+    for number, cells in takewhile(lambda row: not numerals.marks(row[1][0]), rows):
+        by_units = [""]
+        for word in map(str, cells):
+            by_units[-1] = f"{by_units[-1]} {word}".strip()
+            if units.family(units.split(by_units[-1])[1]):
+                by_units.append("")
+        by_gaps = re.split(r"\s{2,}|\t", lines[number - 1].strip())
+        for headings in (by_gaps, by_units[:-1] if not by_units[-1] else []):
+            if len(cells) > len(headings) == width > 0:
+                cells[:] = headings
 
 
 def _decoded(path: Path, raw: bytes, encoding: str | None) -> tuple[str, bool]:

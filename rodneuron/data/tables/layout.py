@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from rodneuron.data import units
@@ -12,6 +13,8 @@ from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import FileError
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV$|#+$)|%|//|```")  # but not a sheet's #DIV/0!
+_UNIT_LABEL = re.compile(r"(?i)^(units?:?|-+)$")
+_MOST_HEADER_ROWS = 6
 _SUMMARY = re.compile(r"(?i)(grand )?(total|sum|mean|average|sd|sem)s?:?")
 
 
@@ -34,15 +37,18 @@ def find(path: Path, source: Rows, header: int | None) -> Layout:
     if header is None and rows and re.match(r"(?i)ATF\b", text(rows[0][1][0])):
         header = _axon_header(path, rows)
     at = _header(path, source) if header is None else _numbered(path, rows, header)
-    below = [row for row in rows[at + 1 :] if not _is_comment(row)]
+    below = [row for row in rows[at + 1 :] if not is_comment(row)]
     headings = [text(cell) for cell in rows[at][1]] if at >= 0 else []
     if headings:
         headings[0] = headings[0].lstrip("#%/ ") or headings[0]
         below = [row for row in below if row[1] != rows[at][1]]
     stated: list[str] = []
-    if headings and below and _is_units(below[0]):
-        stated = [units.alone(text(cell)) or text(cell).strip("-") for cell in below[0][1]]
-        below = [row for row in below if row[1] != below[0][1]]
+    # Origin and others put rows of comments between the header, the units and the data.
+    wordy = takewhile(lambda row: not any(map(numerals.marks, row[1])), below[1:_MOST_HEADER_ROWS])
+    for _, cells in filter(_is_units, [*below[:1], *wordy] if headings else ()):
+        stated = [units.alone(text(cell)) or _UNIT_LABEL.sub("", text(cell)) for cell in cells]
+        below = [row for row in below if row[1] != cells]
+        break
     if at < 0 and header is None:
         below = below[_first_data(below[:SAMPLE]) :]
     while below and len(headings) > 1 and _is_footnote(below[-1], below[0]):
@@ -73,7 +79,7 @@ def _numbered(path: Path, rows: list[Row], line: int) -> int:
     return -1
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     first = row[1][0]
     return isinstance(first, str) and first[:1] in "#%/`" and bool(_COMMENT.match(first))
 
@@ -83,9 +89,13 @@ def _filled(row: Row) -> list[int]:
 
 
 def _is_units(row: Row) -> bool:
-    cells = [text(cell) for cell in row[1] if cell not in ("", "-")]
+    cells = [text(cell) for cell in row[1] if not _UNIT_LABEL.match(text(cell) or "-")]
     known = [units.alone(cell) is not None for cell in cells]
-    return 2 * sum(known) >= len(cells) and not any(map(numerals.marks, cells))
+    return (
+        2 * sum(known) >= len(cells)
+        and (any(known) or not cells)
+        and not any(map(numerals.marks, cells))
+    )
 
 
 def _is_footnote(row: Row, first: Row) -> bool:
@@ -127,7 +137,7 @@ def _first_data(rows: list[Row]) -> int:
 
 def _header(path: Path, source: Rows) -> int:
     """The index of the header, or -1 if there is none."""
-    plain = [(i, row) for i, row in enumerate(source.rows[: 3 * SAMPLE]) if not _is_comment(row)]
+    plain = [(i, row) for i, row in enumerate(source.rows[: 3 * SAMPLE]) if not is_comment(row)]
     sample = [row for _, row in plain[:SAMPLE]]
     if not sample:
         return -1
@@ -137,19 +147,26 @@ def _header(path: Path, source: Rows) -> int:
     first = source.rows[start]
     width = len(_filled(first))
 
-    def rank(index: int) -> tuple[bool, bool, int, int]:
+    def has_units(index: int) -> bool:
+        """Whether a row as wide as the data has units in it or under it, as comments have not."""
+        cells, following = source.rows[index][1], source.rows[index + 1]
+        stated = {units.family(units.split(text(cell))[1]) for cell in cells} - {None}
+        is_wide = sum(map(numerals.is_word, cells)) >= width - (width > 2)
+        return is_wide and (len(stated) > 1 or (index + 1 < start and _is_units(following)))
+
+    def rank(index: int) -> tuple[bool, bool, bool, int, int]:
         row = source.rows[index]
         words = sum(map(numerals.is_word, row[1]))
         under_another = index > 0 and len(_filled(source.rows[index - 1])) >= len(_filled(row))
         names = not (_is_units(row) and under_another) and len(row[1]) >= width
-        return names, not _is_comment(row), min(words, width), index
+        return names, not is_comment(row), has_units(index), min(words, width), index
 
     def covers(row: Row) -> bool:
         if source.delimiter == " ":
             return len(row[1]) == width
         # An index column may have no name.
         return len(_filled(row)) >= max(min(width, 2) - (row[1][0] == ""), 1) and (
-            not _is_comment(row) or len(row[1]) >= width
+            not is_comment(row) or len(row[1]) >= width
         )
 
     candidates = [index for index in range(start) if covers(source.rows[index])]

@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,38 @@ from rodneuron.data.tables import numerals
 from rodneuron.data.tables.delimited import SAMPLE, Row, Rows
 from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import FileError
+from rodneuron.results import extras
 
 
 def read(path: Path, sheet: str | None) -> Rows:
-    openpyxl = guards.library("openpyxl", "XLSX")
+    with _opened(path) as book:
+        title = _chosen(path, book, sheet)
+        rows = list(_rows(path, book[title]))
+    if formulas := {(n, i) for n, cells in rows for i, c in enumerate(cells) if c == _FORMULA}:
+        with _opened(path, data_only=True) as book:
+            rows = list(_rows(path, book[title], formulas))
+    return Rows(rows)
+
+
+def first_rows(path: Path) -> dict[str, Rows]:
+    """The start of each sheet that is not hidden, by its title."""
+    with _opened(path, data_only=True) as book:
+        return {title: Rows(rows) for title, rows in _first_rows(path, book).items()}
+
+
+@contextmanager
+def _opened(path: Path, data_only: bool = False) -> Iterator[Any]:
+    openpyxl = extras.library("openpyxl", "data", "reading XLSX files")
     with guards.reading(path, "XLSX"), path.open("rb") as file:
         with zipfile.ZipFile(file) as archive:
             guards.require_bytes(path, sum(member.file_size for member in archive.infolist()))
-        with closing(openpyxl.load_workbook(file, read_only=True)) as book:
-            title = _chosen(path, book, sheet)
-            rows = list(_rows(path, book[title]))
-        formulas = [(n, i) for n, cells in rows for i, c in enumerate(cells) if c == _FORMULA]
-        if formulas:
-            with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-                rows = list(_rows(path, book[title], set(formulas)))
-    return Rows(rows)
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=data_only)) as book:
+            yield book
+
+
+def _first_rows(path: Path, book: Any) -> dict[str, list[Row]]:
+    shown = [page for page in book.worksheets if page.sheet_state == "visible"]
+    return {page.title: list(islice(_rows(path, page), SAMPLE)) for page in shown}
 
 
 _FORMULA = "=formula"
@@ -38,8 +55,7 @@ def _chosen(path: Path, book: Any, sheet: str | None) -> str:
     if sheet is not None:
         alike = [title for title in titles if units.folded(title) == units.folded(sheet)]
         return alike[0] if len(alike) == 1 else checks.choice("sheet", sheet, titles)
-    shown = [page for page in book.worksheets if page.sheet_state == "visible"]
-    samples = {page.title: list(islice(_rows(path, page), SAMPLE)) for page in shown}
+    samples = _first_rows(path, book)
     tables = [title for title, rows in samples.items() if sum(map(_has_numbers, rows)) > 1]
     tables = tables or [title for title, rows in samples.items() if rows] or titles[:1]
     if len(tables) > 1:

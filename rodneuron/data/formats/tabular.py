@@ -1,0 +1,188 @@
+"""The series of a text file or a workbook, including an Axon text file."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rodneuron.checks import Floats
+from rodneuron.data import units
+from rodneuron.data.contents import FileContents, Heading, Request, find
+from rodneuron.data.formats import espion, orientation, sheets
+from rodneuron.data.formats.column import Column
+from rodneuron.data.formats.column_roles import Columns
+from rodneuron.data.table import Table, TableOptions
+from rodneuron.data.tables import layout, numerals
+from rodneuron.data.tables.delimited import SAMPLE, Rows
+from rodneuron.errors import FileError, UnknownNameError
+
+_MOST_MARGIN_ROWS = 12
+# Labels that mark a row as no sample, wherever they stand in it.
+_NO_SAMPLE = re.compile(
+    r"(flash )?(strength|intensity|photons)|peak.*|max(imum)?|min(imum)?|amplitude|time to peak"
+    r"|median|mean|average|avg|sd|std|stdev|sem|comments?"
+)
+
+
+def read(request: Request, kind: str, options: TableOptions) -> FileContents:
+    path, others = request.path, sheets.OtherSheets(request.path, kind, options)
+    source = others.chosen.rows(path, kind)
+    if espion.is_export(source):
+        return espion.read(request, source, options.decimal)
+    source = orientation.with_sweeps_in_columns(request, source)
+    table = _Samples(path, source, options.header, options.decimal)
+    table.set_margins_aside(request)
+    if len(table) < 2:
+        raise FileError(f"{path} has {len(table)} rows of data, too few for a recording")
+    names, signals = list(table.columns), _axon_signals(table)
+    if len(signals) == len(names) - 1:
+        names[1:] = signals
+    columns = table.as_columns(names)
+    numeric = [column for column in columns if column.words is None]
+    if not numeric:
+        raise FileError(f"{path} has no column of numbers; is its delimiter=... unusual?")
+    if line := table.unsplit_header(source):
+        advice = (
+            f"line {line} may hold the headings, but spaces do not show where each ends. Put "
+            "quotes round those of several words, or tabs or commas between the columns"
+        )
+        if not (request.time_unit or request.interval):
+            raise FileError(f"{path}: {advice}; or give time_unit=... and unit=...")
+        request.note(f"{advice}.")
+    times = None
+    if not request.interval and not _has_times(request, numeric, kind):
+        times = others.times(request, len(table))
+    series = Columns(request, columns, table.place, times).series()
+    if not request.sweeps_in and not source.transposed and not times:
+        orientation.note_columns(request, series, len(table))
+
+    def find_list(name: str) -> tuple[Heading, Floats]:
+        column = others.column("strengths", name)
+        return column, column.read()
+
+    in_columns = len(set(signals)) < 2
+    return FileContents(path, series, in_columns, find_list if kind == "XLSX" else None)
+
+
+class _Samples(Table):
+    """A table without the rows above and below its samples that describe or sum up the sweeps."""
+
+    def set_margins_aside(self, request: Request) -> None:
+        self._margins: dict[str, list[numerals.Cell]] = {}
+        self._time_columns = [
+            index
+            for index, pair in enumerate(zip(self.columns, self.units, strict=True))
+            if Heading(*pair).is_time and self.is_numeric(index)
+        ]
+        first, last = 0, len(self) - 1
+        while first < min(last, _MOST_MARGIN_ROWS) and self._set_aside(request, first, top=True):
+            first += 1
+        while last > max(first, len(self) - _MOST_MARGIN_ROWS) and self._set_aside(request, last):
+            last -= 1
+        self._cells = [cells[first : last + 1] for cells in self._cells]
+        self.lines = self.lines[first : last + 1]
+        apart = np.flatnonzero(np.diff(self.lines) > 1) + 1
+        if request.interval and len(apart) == 1 and not self._time_columns:
+            request.note(
+                f"{self._position} {self.lines[apart[0]]} comes after a gap, and is read as the "
+                "next sample. If it is not, remove it or write NaN in the gap.",
+                doubtful=True,
+            )
+
+    def as_columns(self, names: list[str]) -> list[Column]:
+        has_numbers = [self.is_numeric(index) for index in range(len(names))]
+        columns = []
+        for index, (name, unit) in enumerate(zip(names, self.units, strict=True)):
+            labels = {key: self._value(row[index], index) for key, row in self._margins.items()}
+            column = Column(name, unit, partial(self.numbers, index), labels=labels)
+            if has_numbers[index]:
+                columns.append(column)
+                continue
+            words = [layout.text(cell) for cell in self._cells[index]]
+            if not all(map(numerals.is_missing, words)):
+                # A column of notes is passed over, but not one whose unit promises numbers.
+                columns.append(column if column.has_unit else replace(column, words=words))
+            elif units.family(unit) in ("pA", "mV") or (
+                any(has_numbers[index:]) and columns and self._is_plain(columns[-1], index)
+            ):
+                columns.append(column)  # an empty sweep keeps its place
+        return columns
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, {self._position} {self.lines[row]}"
+
+    def unsplit_header(self, source: Rows) -> int | None:
+        """The line above the data, if it has words enough to be a header that was not found."""
+        above = [row for row in source.rows[:SAMPLE] if row[0] < self.lines[0]]
+        headless = self.columns[-1] == f"column {len(self.columns)}"
+        if source.delimiter == " " and headless and above:
+            return next((n for n, cells in above[::-1] if len(cells) > len(self.columns)), None)
+        return None
+
+    def _is_plain(self, before: Column, index: int) -> bool:
+        """Whether an empty column follows a sweep, and is headed like it."""
+        is_sweep = before.words is None and not before.is_time and not before.numbers_rows
+        return is_sweep and before.unit == self.units[index]
+
+    def _value(self, cell: numerals.Cell, index: int) -> float | str:
+        if numerals.marks(cell):
+            mark = min(fits) if len(fits := numerals.marks(cell)) == 1 else self._mark(index)
+            return float(numerals.parse([cell], mark)[0])
+        return layout.text(cell)
+
+    def _set_aside(self, request: Request, row: int, top: bool = False) -> bool:
+        """Whether a row at the edge of the data is no sample. If so, it is kept in the margins."""
+        cells = [column[row] for column in self._cells]
+        if any(numerals.marks(cells[index]) for index in self._time_columns):
+            return False
+        words = [
+            (index, layout.text(cell))
+            for index, cell in enumerate(cells)
+            if numerals.is_word(cell) and not re.match(r"[-+.,]?\d", layout.text(cell))
+        ]
+        known = [w for _, w in words if units.of_strength(w) or _NO_SAMPLE.fullmatch(_stem(w))]
+        # Words that are usual in their column name the sweeps of a long table.
+        leading = [w for index, w in words[:1] if not self._usually_words(index)]
+        has_numbers = any(map(numerals.marks, cells))
+        if known and (leading or self._time_columns):
+            label, doubtful = known[0], False
+        elif top and not has_numbers and any(map(numerals.is_word, cells)):
+            label, doubtful = "comment", False
+        elif leading and (self._time_columns or not any(map(numerals.marks, cells[: words[0][0]]))):
+            label, doubtful = leading[0], True
+        elif top and self._time_columns and all(cells[i] == "" for i in self._time_columns):
+            label, doubtful = "no time", True
+        else:
+            return False
+        self._margins[label] = cells
+        where = f"{self._position} {self.lines[row]}"
+        request.note(f"{where} ({label:.40}) is not read as a sample.", doubtful)
+        return True
+
+    def _usually_words(self, index: int) -> bool:
+        middle = self._cells[index][len(self) // 2 :][:1]
+        return all(map(numerals.is_word, middle))
+
+
+def _stem(label: str) -> str:
+    return Heading(label, None).stem.rstrip(":")
+
+
+def _has_times(request: Request, columns: list[Column], kind: str) -> bool:
+    if request.time is None:
+        return any(column.is_time for column in columns)
+    try:
+        return bool(find(request.path, columns, "time", request.time))
+    except UnknownNameError:
+        if isinstance(request.time, str) and kind == "XLSX":
+            return False
+        raise
+
+
+def _axon_signals(table: Table) -> list[str]:
+    """An ATF file heads its columns "Trace #1" and so on, and names their channels above."""
+    for first, *others in table.preamble:
+        if match := re.fullmatch(r"(?i)Signals=(.*)", first):
+            return [name for name in (match[1], *others) if name]
+    return []

@@ -33,6 +33,8 @@ def cable(length, diameter, frequency):
 @pytest.mark.usefixtures("passive")
 def test_a_clamped_axon_converges_to_cable_theory_at_second_order():
     span, admittance = np.real(cable(150, 0.5, 0))
+    # Half of the inner segment, in GΩ, lies between the electrode and the axon.
+    start = 10 / (1 + 2.375e-4 * admittance * np.tanh(span))
     errors = []
     for count in (9, 27):
         shape = {"axon_length": 150, "axon_diameter": 0.5, "segments": {"axon": count}}
@@ -41,10 +43,10 @@ def test_a_clamped_axon_converges_to_cable_theory_at_second_order():
         clamp = rn.VoltageClamp(-60, holding=-60)
         held = rn.simulate(rod, clamp, tstop=1, record=[*names, "axon.i_pas", "i_pas", "i_clamp"])
         x = (np.arange(count) + 0.5) / count
-        theory = -70 + 10 * np.cosh(span * (1 - x)) / np.cosh(span)
+        theory = -70 + start * np.cosh(span * (1 - x)) / np.cosh(span)
         errors.append(np.abs([held[name][0, -1] for name in names] - theory).max())
         assert held["i_clamp"] == pytest.approx(held["i_pas"], abs=0.01)
-    assert held["axon.i_pas"] == pytest.approx(10 * admittance * np.tanh(span), rel=2e-3)
+    assert held["axon.i_pas"] == pytest.approx(start * admittance * np.tanh(span), rel=2e-3)
     assert errors[1] < 0.01 and errors[0] / errors[1] == pytest.approx(9, rel=0.1)
 
 

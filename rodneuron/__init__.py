@@ -10,7 +10,7 @@ from types import ModuleType
 from rodneuron import models
 from rodneuron.descriptions.cells.neurons import Neuron
 from rodneuron.descriptions.cells.photoreceptors import Cascade, Cone, Rod
-from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.cells.synapses import Ribbon, Synapse
 from rodneuron.descriptions.networks.circuit import Circuit, Connection
 from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.retina import Retina
@@ -73,6 +73,7 @@ __all__ = [
     "RodNeuronWarning",
     "Slit",
     "Spot",
+    "Synapse",
     "VoltageClamp",
     "__version__",
     "build",

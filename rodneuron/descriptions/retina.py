@@ -12,7 +12,7 @@ from rodneuron.checks import Ints
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.cells.neurons import Neuron
 from rodneuron.descriptions.cells.photoreceptors import Cone, Rod
-from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.cells.synapses import Ribbon, Synapse
 from rodneuron.descriptions.networks.circuit import Circuit, Connection
 from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.space.patterns import Cells
@@ -59,7 +59,7 @@ class Retina(Circuit):
     divergences: {ribbon: targets drawn for each presynaptic cell}, by default 1, and
         {gap junction: tries for each cone or cone bipolar cell}, by default 1 and 2.
     g_gap: {gap junction: nS}; 2 for "aii-aii" and 0.5 for the others.
-    ribbons: {ribbon: Ribbon}.
+    ribbons: {ribbon: a Ribbon or another Synapse}.
     wiring: {connection: pairs of cells, each numbered within its layer}, in place of all
         random wiring. `rodneuron.data.read_wiring` reads it from files.
     seed: for the wiring and the lit rods; by default a new one, which is kept.
@@ -83,7 +83,7 @@ class Retina(Circuit):
         p_aii_cone_bipolar: float | None = None,
         divergences: Mapping[str, int] | None = None,
         g_gap: Mapping[str, float] | None = None,
-        ribbons: Mapping[str, Ribbon] | None = None,
+        ribbons: Mapping[str, Synapse] | None = None,
         wiring: Mapping[str, ArrayLike] | None = None,
         seed: int | None = None,
     ) -> None:
@@ -184,7 +184,7 @@ class Retina(Circuit):
 
     def _parts(self, grids: dict[str, Grid]) -> tuple[dict[str, Grid], list[Connection]]:
         layers, connections = dict(grids), []
-        through: dict[str, Ribbon | float] = {**self.g_gap, **self.ribbons}
+        through: dict[str, Synapse | float] = {**self.g_gap, **self.ribbons}
         for name, pairs in self.wiring.items():
             source, target = name.split("-")
             if source != target:
@@ -229,9 +229,9 @@ def _conductance(name: str, value: object) -> float:
     return checks.number(name, value, "nonnegative")
 
 
-def _ribbon(name: str, value: object) -> Ribbon:
-    if not isinstance(value, Ribbon):
-        raise BadTypeError(f"{name} must be a Ribbon(...), not {value!r:.60}")
+def _ribbon(name: str, value: object) -> Synapse:
+    if not isinstance(value, Synapse):
+        raise BadTypeError(f"{name} must be a Ribbon(...) or a Synapse(...), not {value!r:.60}")
     return value
 
 

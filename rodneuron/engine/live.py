@@ -9,7 +9,7 @@ import numpy as np
 
 from rodneuron import checks
 from rodneuron.descriptions.cells.cell import Cell
-from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.cells.synapses import Synapse
 from rodneuron.descriptions.networks.network import Connected, flatten
 from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
@@ -40,7 +40,7 @@ class _Embedding:
             raise SimulationError("noise needs the fixed step, and CVODE is on")
         if variable and host.cvode().use_local_dt() and transfers.used:
             raise SimulationError("junctions and ribbons cannot run with CVode.use_local_dt(1)")
-        if any(group.homeless for group in transfers.ribbons):
+        if any(group.section_deleted for group in transfers.synapses):
             raise SimulationError(
                 "a section that holds a ribbon was deleted, which NEURON cannot run; "
                 "free() the model before deleting the sections that it is connected to"
@@ -80,16 +80,20 @@ class Live:
         self._finalizer.atexit = False
 
     @checks.keywords
-    def connect(self, pairs: Iterable[tuple[int, Any]], ribbon: Ribbon) -> list[Any]:
-        """Make a `ribbon` for each (cell number, segment), from that cell's terminal.
+    def connect(self, pairs: Iterable[tuple[int, Any]], ribbon: Synapse) -> list[Any]:
+        """Make a synapse for each (cell number, segment), from that cell's terminal.
 
-        Returns the RnRibbon point processes, which last as long as the model. Under MPI
+        ribbon: a Ribbon, or any other Synapse.
+
+        Returns the point processes, which last as long as the model. Under MPI
         every rank calls this, with the segments that it holds; the cells may be anywhere.
         """
         self._require_alive()
         network = self._assembly.network
-        if not isinstance(ribbon, Ribbon):
-            raise BadTypeError(f"ribbon must be a Ribbon(...), not {ribbon!r:.60}")
+        if not isinstance(ribbon, Synapse):
+            raise BadTypeError(
+                f"ribbon must be a Ribbon(...) or a Synapse(...), not {ribbon!r:.60}"
+            )
         if ranks.count() > 1 and network.whole is None:
             raise BadValueError("under MPI, build the cells as one Grid to connect them")
         listed = list(pairs) if isinstance(pairs, Iterable) else [pairs]
@@ -99,15 +103,14 @@ class Live:
             if not 0 < pair[1].x < 1:
                 raise BadValueError(f"{pair[1]} is an end of its section, which has no membrane")
         pre = checks.indices("pairs", [cell for cell, _ in listed], network.size)
-        for population in (network.whole or network).populations:
-            cell = population.cell
-            if (cell.kind == "cascade" or not cell.terminal) and np.isin(
-                pre, population.members
-            ).any():
-                raise BadValueError(f"{cell.label} has no terminal here for a Ribbon")
         everywhere = np.concatenate(ranks.from_all(pre))
+        network.require_terminals(everywhere, ribbon)
+        rest, heard = self._assembly.rest, ribbon.model.listens_to
+        if heard != "v":
+            arguments = network.whole or network, self._assembly.inputs.steady, [heard]
+            rest = ranks.on_first(worker.call, steady_state.find, *arguments).state
         segments = [segment for _, segment in listed]
-        made = self._assembly.transfers.add_ribbons(ribbon, pre, segments, everywhere)
+        made = self._assembly.transfers.add_synapses(ribbon, pre, segments, everywhere, rest)
         self._assembly.transfers.commit()
         return list(made.points)
 

@@ -29,8 +29,8 @@ def _published() -> dict[tuple[Kind, str], Model]:
 
 @checks.keywords
 def names(kind: Kind = "rod") -> list[str]:
-    """The names of the models of one kind: "rod", "cone", "cascade" or "neuron"."""
-    checks.choice("kind of model", kind, ("rod", "cone", "cascade", "neuron"))
+    """The names of the models of one kind: "rod", "cone", "cascade", "neuron" or "synapse"."""
+    checks.choice("kind of model", kind, ("rod", "cone", "cascade", "neuron", "synapse"))
     return [name for of_kind, name in _published() | _registered if of_kind == kind]
 
 

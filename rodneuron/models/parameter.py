@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from typing import TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 from rodneuron import checks, files
-from rodneuron.checks import Domain
+from rodneuron.checks import Domain, Floats
 from rodneuron.errors import BadTypeError, BadValueError
 
 # Whole-cell units, and the factor that gives NEURON's density once divided by an area in µm².
@@ -69,3 +69,19 @@ class Parameter:
                 )
             object.__setattr__(self, "scale", _PER_AREA.get(self.unit, 1.0))
             object.__setattr__(self, "per_area", int(self.unit in _PER_AREA))
+
+    def checked(self, value: object) -> float | Floats:
+        """A user's value for this parameter, as a number or an array of them."""
+        values = checks.array(self.name, value, self.domain)
+        if isinstance(value, bool) or not values.size:
+            raise BadTypeError(f"{self.name} must be a number ({self.unit}), not {value!r}")
+        if self.maximum is not None and (values > self.maximum).any():
+            raise BadValueError(
+                f"{self.name} must be at most {self.maximum:g}; got {values.max():g}. "
+                f"Its unit is {self.unit}, and its usual value {self.value:g}"
+            )
+        return values if values.ndim else float(values)
+
+    def converted(self, value: Any, area: float | Floats) -> Any:
+        """`value` in the unit of the RANGE variable, when it is spread over `area` µm²."""
+        return value * self.scale / area**self.per_area if self.per_area else value * self.scale

@@ -12,7 +12,7 @@ from rodneuron.models.anatomy import SALAMANDER, Anatomy, Place
 from rodneuron.models.parameter import Parameter as Parameter
 from rodneuron.models.parameter import checked_call, identifier
 
-Kind = Literal["rod", "cone", "neuron", "cascade"]
+Kind = Literal["rod", "cone", "neuron", "cascade", "synapse"]
 
 
 @checked_call
@@ -99,12 +99,17 @@ class Mechanism:
 @checked_call
 @dataclass(frozen=True)
 class Model:
-    """A cell or a phototransduction cascade.
+    """A cell, a phototransduction cascade or a synapse.
 
     A cascade is one mechanism. A cell has a `capacitance`, its inner-segment `mechanisms`,
     and, if it is a photoreceptor, a `photocurrent` that sets the size and voltage
     dependence of the current which its `cascade` controls. A cell that a Photocurrent
     drives instead has a `waveform`: the settings of RnPhotocurrent.
+
+    A synapse is one mechanism, a POINT_PROCESS that sits in the postsynaptic cell. It
+    `listens_to` the presynaptic terminal's voltage "v", which arrives in its RANGE `vpre`, or
+    to a calcium current there, such as "i_ca". That arrives in `ipre` (pA), and its value at the
+    presynaptic cell's dark rest in `ipre_dark`.
 
     `dynamics` maps each name that `remove_dynamics` accepts to the settings that do it,
     as {suffix: {variable: value}}. `departures` lists every difference from the paper.
@@ -128,6 +133,7 @@ class Model:
     g_gap: float = 0.5
     spacing: float = 10.0
     anatomy: Anatomy = SALAMANDER
+    listens_to: str = "v"
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w./+-]*", self.name, re.ASCII):
@@ -136,15 +142,22 @@ class Model:
         mechanisms = checks.instances("mechanisms", self.mechanisms, Mechanism)
         object.__setattr__(self, "mechanisms", mechanisms)
         object.__setattr__(self, "departures", checks.names("departures", self.departures))
-        if self.kind == "cascade" and len(self.mechanisms) != 1:
-            raise BadValueError(f"the cascade {self.name!r} must be exactly one mechanism")
+        is_cell = self.kind not in ("cascade", "synapse")
+        if not is_cell and len(self.mechanisms) != 1:
+            raise BadValueError(f"the {self.kind} {self.name!r} must be exactly one mechanism")
+        if self.kind == "synapse" and not mechanisms[0].current:
+            raise BadValueError(f'the mechanism of {self.name!r} needs a current, such as "i_syn"')
+        if not re.fullmatch(r"v|i_ca\w*", str(self.listens_to)):
+            raise BadValueError(
+                f'listens_to is "v" or a calcium current such as "i_ca", not {self.listens_to!r}'
+            )
         for parameter in mechanisms[0].parameters if self.kind == "cascade" else ():
             if parameter.per_area:
                 raise BadValueError(
                     f"{parameter.name} would be spread over the membrane; a cascade's constant "
                     f"in {parameter.unit} needs scale=1"
                 )
-        if self.kind != "cascade" and not isinstance(self.capacitance, Parameter):
+        if is_cell and not isinstance(self.capacitance, Parameter):
             raise BadValueError(
                 f'the cell {self.name!r} needs a capacitance, such as Parameter("c_m", 20, "pF")'
             )

@@ -59,7 +59,7 @@ def test_divergences_shapes_and_strengths_reach_the_network():
     network = retina.network()
     assert network.g.tolist() == [3] * 64
     assert [len(group.pre) for group in network.synapses] == [400, 16, 300, 4]
-    assert network.synapses[2].ribbon.conductance == 1
+    assert network.synapses[2].synapse.conductance == 1
     assert set(network.synapses[2].post) == set(retina.cells("aii"))
     assert set(np.bincount(retina.wiring["rod-rod_bipolar"][:, 0])) == {2}
 

@@ -15,7 +15,7 @@ from rodneuron.descriptions.base import Description
 from rodneuron.descriptions.cells import compartments
 from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.cells.summary import Summary
-from rodneuron.errors import BadTypeError, BadValueError, UnknownKeywordError
+from rodneuron.errors import BadValueError, UnknownKeywordError
 from rodneuron.models.drugs import TARGETS
 from rodneuron.models.schema import Kind, Mechanism, Model, Parameter
 
@@ -177,16 +177,7 @@ class Cell(Description):
                 raise UnknownKeywordError(f"{name} is a parameter only with compartments=3")
             known = [*self.definitions, *_options(type(self))]
             raise UnknownKeywordError(checks.unknown(f"{self.label} parameter", name, known))
-        definition = self.definitions[name]
-        values = checks.array(name, value, definition.domain)
-        if isinstance(value, bool) or not values.size:
-            raise BadTypeError(f"{name} must be a number ({definition.unit}), not {value!r}")
-        if definition.maximum is not None and (values > definition.maximum).any():
-            raise BadValueError(
-                f"{name} must be at most {definition.maximum:g}; got {values.max():g}. "
-                f"Its unit is {definition.unit}, and its usual value {definition.value:g}"
-            )
-        return values if values.ndim else float(values)
+        return self.definitions[name].checked(value)
 
     @property
     def homes(self) -> dict[str, str]:
@@ -218,8 +209,8 @@ class Cell(Description):
             part.segments = segments.get(part.name, 1)
             # A lone cascade has no membrane to charge: its voltage stays where it starts.
             cm = 1e30
-            if self.model.capacitance is not None:
-                cm = _converted(self.model.capacitance, values, part.area / part.shares["membrane"])
+            if (c_m := self.model.capacitance) is not None:
+                cm = c_m.converted(values[c_m.name], part.area / part.shares["membrane"])
             part.values["cm"] = cm
             part.capacitance = cm * part.area / 100
             for mechanism in self.mechanisms:
@@ -230,7 +221,7 @@ class Cell(Description):
     def _insert(self, mechanism: Mechanism, part: Compartment, values: dict[str, Value]) -> None:
         spread = part.area / part.shares[mechanism.place]
         ranges: dict[str, Value] = dict(mechanism.settings)
-        ranges |= {p.variable: _converted(p, values, spread) for p in mechanism.parameters}
+        ranges |= {p.variable: p.converted(values[p.name], spread) for p in mechanism.parameters}
         if mechanism.strength == "density":
             ranges["density"] = 0.1 / spread
         for name in self._removed:
@@ -250,12 +241,6 @@ class Cell(Description):
 def _options(kind: type) -> list[str]:
     arguments = inspect.signature(kind).parameters.values()
     return [argument.name for argument in arguments if argument.kind == argument.KEYWORD_ONLY]
-
-
-def _converted(parameter: Parameter, values: Mapping[str, Value], spread: Value) -> Any:
-    assert parameter.scale is not None
-    scaled = values[parameter.name] * parameter.scale
-    return scaled / spread**parameter.per_area if parameter.per_area else scaled
 
 
 def _amounts(argument: str, given: Amounts, kind: str, options: Iterable[str]) -> dict[str, float]:

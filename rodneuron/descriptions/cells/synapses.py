@@ -1,19 +1,74 @@
-"""The graded ribbon synapse."""
+"""Synapses: any that is a model and a .mod file, and the graded ribbon of Publio et al."""
 
 from dataclasses import dataclass
 
-from rodneuron import checks
+from rodneuron import checks, models
 from rodneuron.checks import Ints
 from rodneuron.descriptions.base import Description
+from rodneuron.descriptions.cells.summary import Summary
+from rodneuron.errors import UnknownKeywordError
+from rodneuron.models.schema import Mechanism, Model, Variable
+
+# A density on this many µm² is the same number as a point process's µS or nA.
+_POINT_AREA = 100.0
 
 
-class Ribbon(Description):
+class Synapse(Description):
+    """A chemical synapse, for a Connection or `Live.connect`. Print one to see its parameters.
+
+    model: a name from `rodneuron.models.names("synapse")`.
+    Other keywords change parameters, in the units that the printout shows.
+
+    Its current and variables are recorded from the postsynaptic cell: the sum of the currents
+    of that cell's synapses, and the mean of each variable.
+    """
+
+    def __init__(self, model: str, **parameters: float) -> None:
+        self.model = models.get(model, "synapse")
+        self.definitions = {p.name: p for p in self.mechanism.parameters}
+        for name, value in parameters.items():
+            if name not in self.definitions:
+                known = list(self.definitions)
+                raise UnknownKeywordError(checks.unknown(f"{model} parameter", name, known))
+            parameters[name] = checks.number(name, self.definitions[name].checked(value))
+        self.parameters = {n: p.value for n, p in self.definitions.items()} | parameters
+        self._freeze(model=model, **parameters)
+
+    @property
+    def mechanism(self) -> Mechanism:
+        """The point process that it becomes."""
+        return self.model.mechanisms[0]
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The RANGE values of that point process."""
+        given = self.mechanism.parameters
+        values = {p.variable: p.converted(self.parameters[p.name], _POINT_AREA) for p in given}
+        return {**self.mechanism.settings, **values}
+
+    def __str__(self) -> str:
+        model, mechanism = self.model, self.mechanism
+        facts = {"Model": model.summary, "Species": model.species, "Cite": model.citation}
+        facts |= {"Listens to": model.listens_to, "Currents": mechanism.current or ""}
+        facts["Variables"] = ", ".join(variable.name for variable in mechanism.variables)
+        summary = Summary(model.name, facts, self.definitions, self.parameters, model.departures)
+        return summary.text()
+
+
+class Ribbon(Synapse):
     """A graded synapse, after Publio et al. 2009. The defaults are its rod to rod bipolar.
 
     The conductance relaxes towards `conductance` (nS) * max(0, tanh(x/slope)), where x is
     how far the presynaptic voltage is below `threshold` if `inverting`, and above it if not.
-    Voltages are in mV and `tau` in ms.
+    Voltages are in mV and `tau` in ms. The postsynaptic cell records "i_syn" and "open_fraction".
     """
+
+    model = Model(
+        "Ribbon",
+        (Mechanism("RnRibbon", (), "i_syn", (Variable("open_fraction", "s"),), strength="gmax"),),
+        kind="synapse",
+    )
+    __str__ = object.__str__
 
     def __init__(
         self,
@@ -47,8 +102,8 @@ class Ribbon(Description):
 
 @dataclass(frozen=True)
 class Synapses:
-    """Ribbons from the terminals of the cells `pre` onto the cells `post`."""
+    """A `synapse` from the terminal of each cell in `pre` onto the cell beside it in `post`."""
 
-    ribbon: Ribbon
+    synapse: Synapse
     pre: Ints
     post: Ints

@@ -1,4 +1,4 @@
-"""Layers of cells joined by gap junctions and ribbon synapses."""
+"""Layers of cells joined by gap junctions and synapses."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from rodneuron import checks
 from rodneuron.checks import Ints
 from rodneuron.descriptions.base import Description
 from rodneuron.descriptions.cells.cell import Cell
-from rodneuron.descriptions.cells.synapses import Ribbon, Synapses
+from rodneuron.descriptions.cells.synapses import Synapse, Synapses
 from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.networks.network import Network, flatten
 from rodneuron.errors import BadTypeError, BadValueError
@@ -20,10 +20,12 @@ class Connection(Description):
     """Joins cells of the layer `source` to cells of the layer `target`.
 
     pairs: (cell in source, cell in target), each numbered within its layer.
-    through: a Ribbon, or the nS of a gap junction.
+    through: a Ribbon or another Synapse, or the nS of a gap junction.
     """
 
-    def __init__(self, source: str, target: str, pairs: ArrayLike, through: Ribbon | float) -> None:
+    def __init__(
+        self, source: str, target: str, pairs: ArrayLike, through: Synapse | float
+    ) -> None:
         (self.source,), (self.target,) = (
             checks.names("source", [source]),
             checks.names("target", [target]),
@@ -33,7 +35,7 @@ class Connection(Description):
             raise BadValueError(f"pairs must be pairs of cell numbers; got shape {listed.shape}")
         self.pairs = listed.reshape(-1, 2)
         self.through = through
-        if not isinstance(through, Ribbon):
+        if not isinstance(through, Synapse):
             self.through = checks.number("through", through, "nonnegative")
         self._freeze(source=source, target=target, pairs=self.pairs, through=self.through)
 
@@ -94,10 +96,9 @@ class Circuit(Description):
                 ends.append(
                     cells[checks.indices(f"a connection of {layer!r}", numbers, len(cells))]
                 )
-            if isinstance(connection.through, Ribbon):
+            if isinstance(connection.through, Synapse):
                 source = flatten(self.layers[connection.source])
-                if not all(population.cell.terminal for population in source.populations):
-                    raise BadValueError(f"{connection.source!r} has no terminals for a Ribbon")
+                source.require_terminals(connection.pairs[:, 0], connection.through)
                 synapses.append(Synapses(connection.through, *ends))
             elif (ends[0] == ends[1]).any():
                 raise BadValueError(

@@ -8,8 +8,8 @@ import numpy as np
 
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.cells.cell import Cell
-from rodneuron.descriptions.cells.compartments import Compartment
-from rodneuron.descriptions.cells.synapses import Synapses
+from rodneuron.descriptions.cells.compartments import Compartment, Value
+from rodneuron.descriptions.cells.synapses import Synapse, Synapses
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.models.schema import Mechanism
@@ -36,6 +36,14 @@ class Population:
 
     def holds(self, number: int) -> bool:
         return number in self.members[np.searchsorted(self.members, number) :][:1]
+
+    def terminal_current(self, name: str) -> tuple[str, str, Value] | None:
+        """Where the terminal has this current: the place, the variable, and its factor to pA."""
+        for mechanism in (m for m in self.cell.mechanisms if m.current == name):
+            for part in self.holders(mechanism):
+                if part.name == self.cell.homes["terminal"]:
+                    return part.name, f"i_{mechanism.suffix}", 10 * part.area
+        return None
 
     def holders(self, mechanism: Mechanism) -> list[Compartment]:
         """The compartments that hold `mechanism`."""
@@ -68,7 +76,25 @@ class Network:
 
     def cell(self, number: int) -> Cell:
         """The description of one of the cells."""
-        return next(p.cell for p in (self.whole or self).populations if p.holds(number))
+        return self.population(number).cell
+
+    def population(self, number: int) -> Population:
+        """All cells of that one's kind, on every rank."""
+        return next(p for p in (self.whole or self).populations if p.holds(number))
+
+    def require_terminals(self, cells: Ints, synapse: Synapse) -> None:
+        """Refuse cells that lack what `synapse` listens to."""
+        name, heard = synapse.model.name, synapse.model.listens_to
+        for population in (self.whole or self).populations:
+            cell = population.cell
+            if not np.isin(cells, population.members).any():
+                continue
+            if cell.kind == "cascade" or not cell.terminal:
+                raise BadValueError(f"{cell.label} has no terminals here for a {name} synapse")
+            if heard != "v" and not population.terminal_current(heard):
+                raise BadValueError(
+                    f"{name} listens to {heard}, which {cell.label}'s terminal lacks"
+                )
 
     def tile(self, cells: np.ndarray) -> "Network":
         """Only the cells of this mask, keeping their numbers and every connection."""
@@ -76,12 +102,15 @@ class Network:
         return replace(self, populations=tuple(p for p in parts if p.members.size), whole=self)
 
     @cached_property
-    def has_terminal(self) -> np.ndarray:
-        """Which cells have a terminal that is a section of its own."""
+    def _has_terminal(self) -> np.ndarray:
         separate = np.zeros(self.size, bool)
         for population in (self.whole or self).populations:
             separate[population.members] = population.cell.compartments == 3
         return separate
+
+    def terminals(self, cells: Ints) -> Ints:
+        """Numbers their terminals: the cell's number, plus `size` for a section of its own."""
+        return cells + self.size * self._has_terminal[cells]
 
     @property
     def compartment_count(self) -> int:

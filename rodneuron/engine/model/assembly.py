@@ -54,10 +54,14 @@ class Assembly:
         for index, group in enumerate(self.network.synapses):
             here = self.network.present[group.post]
             segments = list(self.sections.segments("inner", group.post[here]))
-            made = transfers.add_ribbons(group.ribbon, group.pre[here], segments, group.pre)
-            # These are numbered by synapse, not by cell.
+            made = transfers.add_synapses(
+                group.synapse, group.pre[here], segments, group.pre, self.rest
+            )
+            # These are numbered by synapse, not by cell. Stored checkpoints use this name.
             self.points[f"ribbon{index}"] = points = np.full(len(here), None, object)
             points[here] = made.points
+            if made.relays:
+                self.points[f"relay{index}"] = made.relays.points
 
     def _attach(self) -> None:
         inputs, holding, present = self.inputs, self.rest.v["inner"], self.network.present

@@ -1,6 +1,6 @@
 """The state that cells start from, and how it is put into their sections."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,14 +13,17 @@ from rodneuron.engine.model.sections import Sections
 class State:
     """Voltage (mV) and pool calcium (µM), as {place: a value for each cell}.
 
-    The value is NaN where a cell has no such place, or no pool in it.
+    The value is NaN where a cell has no such place, or no pool in it. If synapses listen to
+    currents, `currents` has those in each terminal (pA), and `dark_currents` the same in darkness.
     """
 
     v: dict[str, Floats]
     calcium: dict[str, Floats]
+    currents: dict[str, Floats] = field(default_factory=dict)
+    dark_currents: dict[str, Floats] = field(default_factory=dict)
 
     def for_cells(self, cells: Ints) -> "State":
-        return State(*({k: x[cells] for k, x in part.items()} for part in (self.v, self.calcium)))
+        return State(*({k: x[cells] for k, x in part.items()} for part in vars(self).values()))
 
     def put(self, cells: Ints, other: "State", size: int) -> None:
         """Take the state of `cells`, of `size` in all, from `other`."""

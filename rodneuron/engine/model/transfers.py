@@ -1,6 +1,7 @@
-"""Voltages that junctions and ribbons hear from other cells, on this rank or another.
+"""Voltages that junctions and synapses hear from other cells, on this rank or another.
 
-Voltage n is the inner segment of cell n, and voltage size + n its terminal.
+Voltage n is the inner segment of cell n, and voltage size + n its terminal. A synapse that
+listens to a current gets, in its place, the value of a relay in that terminal.
 """
 
 import itertools
@@ -12,13 +13,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells.synapses import Ribbon
+from rodneuron.descriptions.cells.synapses import Synapse
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model import sections
 from rodneuron.engine.model.junctions import Junctions
-from rodneuron.engine.model.ribbons import Ribbons, park
 from rodneuron.engine.model.sections import Sections
+from rodneuron.engine.model.state import State
+from rodneuron.engine.model.synapses import Relays, SynapsePoints
 from rodneuron.engine.process import host, ranks
 
 # Hosts count their transfer ids up from zero; ours start far above.
@@ -26,20 +28,20 @@ _FIRST_ID = 1_900_000_000
 
 
 class Transfers:
-    """The junctions and ribbons of one network. Under MPI all ranks make the same calls."""
+    """The junctions and synapses of one network. Under MPI all ranks make the same calls."""
 
     # NEURON can only forget all transfers at once, and crashes if one loses an end. So the
     # ends of a freed network stay here, inert, until no other section is left.
     _retired: ClassVar[list["Transfers"]] = []
-    _with_ribbons: ClassVar[weakref.WeakSet["Transfers"]] = weakref.WeakSet()
+    _with_synapses: ClassVar[weakref.WeakSet["Transfers"]] = weakref.WeakSet()
     _next_id: ClassVar[int] = _FIRST_ID
 
     def __init__(self, network: Network, made: Sections) -> None:
         self._network, self._sections = network, made
         # Each listener, with the voltages that it and its twins on other ranks hear.
-        self._links: list[tuple[Junctions | Ribbons, Ints]] = []
+        self._links: list[tuple[Junctions | SynapsePoints, Ints]] = []
         self._parked: list[Any] = []
-        self.ribbons: list[Ribbons] = []
+        self.synapses: list[SynapsePoints] = []
         self.junctions = Junctions(network, made)
 
     @property
@@ -51,29 +53,32 @@ class Transfers:
         if self._network.bonds.size:
             self._link(self.junctions, np.flatnonzero(self._network.coupling))
 
-    def add_ribbons(
-        self, ribbon: Ribbon, pre: Ints, segments: Sequence[Any], everywhere: Ints
-    ) -> Ribbons:
-        """Ribbons from the cells `pre`; `everywhere` holds the `pre` of all ranks."""
-        self.ribbons.append(Ribbons(ribbon, self._terminals(pre), segments))
-        Transfers._with_ribbons.add(self)
-        self._link(self.ribbons[-1], np.unique(self._terminals(everywhere)))
-        return self.ribbons[-1]
+    def add_synapses(
+        self, synapse: Synapse, pre: Ints, segments: Sequence[Any], everywhere: Ints, rest: State
+    ) -> SynapsePoints:
+        """Synapses from the cells `pre`; `everywhere` holds the `pre` of all ranks."""
+        network, heard, cells = self._network, synapse.model.listens_to, np.unique(everywhere)
+        made = SynapsePoints(synapse, network, pre, segments, rest)
+        if heard != "v":
+            made.relays = Relays(heard, network, cells, self._sections, rest)
+        self.synapses.append(made)
+        Transfers._with_synapses.add(self)
+        self._link(made, np.sort(network.terminals(cells)))
+        return made
 
-    def _terminals(self, cells: Ints) -> Ints:
-        return cells + self._network.size * self._network.has_terminal[cells]
-
-    def _link(self, listener: Junctions | Ribbons, voltages: Ints) -> None:
+    def _link(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
         self._links.append((listener, voltages))
         self._declare(listener, voltages)
 
-    def _declare(self, listener: Junctions | Ribbons, voltages: Ints) -> None:
+    def _declare(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
         size, first, source = self._network.size, Transfers._next_id, host.context().source_var
         Transfers._next_id += len(voltages)
+        relays = listener.relays if isinstance(listener, SynapsePoints) else None
         (local,) = np.nonzero(self._network.present[voltages % size])
         for position, number in zip(local.tolist(), voltages[local].tolist(), strict=True):
             section = self._sections["terminal" if number >= size else "inner"][number % size]
-            source(section(0.5)._ref_v, first + position, sec=section)
+            sent = relays.points[number % size]._ref_value if relays else section(0.5)._ref_v
+            source(sent, first + position, sec=section)
         listener.listen(first + np.searchsorted(voltages, listener.sources))
 
     def commit(self) -> None:
@@ -106,8 +111,8 @@ class Transfers:
 
     def retire(self) -> None:
         """Take over the sections that are sources, before the others are deleted."""
-        Transfers._with_ribbons.discard(self)
-        for other in list(Transfers._with_ribbons):
+        Transfers._with_synapses.discard(self)
+        for other in list(Transfers._with_synapses):
             other._vacate(self._sections)
         if not self.used:
             return
@@ -118,20 +123,23 @@ class Transfers:
             self._parked += self._sections.release(
                 place, np.flatnonzero(heard & self._network.present)
             )
-        if self.ribbons:
+        if self.synapses:
             parking = self._parking_segment()
-            for group in self.ribbons:
+            for group in self.synapses:
                 group.move(parking)
+                if group.relays:
+                    group.relays.detach()
         Transfers._retired.append(self)
 
     def _vacate(self, doomed: Sections) -> None:
-        """Take our ribbons off the cells of another network, which is being freed."""
+        """Take our synapses off the cells of another network, which is being freed."""
         held = set(doomed)
-        if points := [point for group in self.ribbons for point in group.within(held)]:
-            park(points, self._parking_segment())
+        for group in self.synapses:
+            if group.within(held):
+                group.move(self._parking_segment(), held)
 
     def _parking_segment(self) -> Any:
-        self._parked.append(neuron().Section(name="rn_freed_ribbons"))
+        self._parked.append(neuron().Section(name="rn_freed_synapses"))
         return self._parked[-1](0.5)
 
     def sweep(self, may_clear: bool) -> None:
@@ -148,7 +156,7 @@ class Transfers:
         host.context().gid_clear(host.TRANSFERS)
         for one in Transfers._retired:
             one.junctions.layers.clear()
-            one.ribbons.clear()
+            one.synapses.clear()
             one._links.clear()
             one._parked.clear()
         Transfers._retired.clear()

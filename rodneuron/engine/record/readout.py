@@ -41,8 +41,9 @@ class _Readout:
             for term in channel.terms:
                 if term.cells.size and (slopes or not term.slope):
                     variables = [term.variable, "v"] if term.slope else [term.variable]
+                    numbers = term.cells if term.synapses is None else term.synapses
                     self.locations += [
-                        Location(term.place, term.cells, v, term.index) for v in variables
+                        Location(term.place, numbers, v, term.index) for v in variables
                     ]
                     start, width = width, width + len(variables) * len(term.cells)
                     self._terms.append((name, term, slice(start, width)))

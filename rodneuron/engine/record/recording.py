@@ -9,7 +9,7 @@ import numpy as np
 
 from rodneuron import checks
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells.compartments import axial_links
+from rodneuron.descriptions.cells.compartments import Value, axial_links
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.model import noise
@@ -39,6 +39,7 @@ class Term:
     lead: float = 0.0
     index: int | None = None
     slope: bool = False
+    synapses: Ints | None = None  # if `place` is numbered by synapse: one for each of `cells`
 
 
 @dataclass
@@ -104,7 +105,7 @@ class _Catalogue:
     def trace(self, name: str) -> Trace:
         """How to record `name`: of the whole cell, or as in "terminal.v" or "axon[3].v"."""
         where, dot, plain = name.rpartition(".")
-        whole = self._in(list(self._parts)) | self._electrodes()
+        whole = self._synaptic() | self._in(list(self._parts)) | self._electrodes()
         if plain not in whole:
             raise UnknownNameError(f"record: {self._refusal(plain, list(whole))}")
         offered = self._in(self._places(where)) if dot else whole
@@ -119,6 +120,9 @@ class _Catalogue:
             return "i_clamp can only be recorded with a VoltageClamp"
         if name in _NOISY:
             return f"{name} can only be recorded from cells under {_NOISY[name]}()"
+        for mechanism in (group.synapse.mechanism for group in self._network.synapses):
+            if name in (mechanism.current, *(variable.name for variable in mechanism.variables)):
+                return f"{name} is recorded from postsynaptic cells; choose those with cells=..."
         mixed = len(self._network.populations) > 1
         hint = " Use cells=... to record only the cells that have it." if mixed else ""
         return checks.unknown(f"{self._population.cell.label} variable", name, offered) + hint
@@ -149,6 +153,53 @@ class _Catalogue:
         if self._inputs.clamp_steps:
             offered["i_clamp"] = lambda: Trace("pA", list(self._clamp()))
         return offered
+
+    def _synaptic(self) -> dict[str, Callable[[], Trace]]:
+        """The summed currents of the synapses onto these cells, and their variables' means."""
+        offered: dict[str, Callable[[], Trace]] = {}
+        members = self._network.population(self._cells[0]).members
+        for group in self._network.synapses:
+            if np.isin(group.post, members).any():
+                name = group.synapse.mechanism.current or ""
+                offered[name] = partial(self._synaptic_current, name)
+                for variable in group.synapse.mechanism.variables:
+                    offered[variable.name] = partial(self._synaptic_mean, variable)
+        return offered
+
+    def _synapse_terms(self, index: int, name: str, weight: Value, lead: float) -> Iterator[Term]:
+        """A term for each cell's first synapse of one group, another for its second, and so on."""
+        post = self._network.synapses[index].post
+        (left,) = np.nonzero(np.isin(post, self._cells))
+        while left.size:
+            cells, first = np.unique(post[left], return_index=True)
+            weights = np.broadcast_to(weight, self._network.size)[cells]
+            yield Term(cells, f"ribbon{index}", name, weights, lead, synapses=left[first])
+            left = np.delete(left, first)
+
+    def _synaptic_current(self, name: str | None) -> Trace:
+        terms: list[Term] = []
+        for index, group in enumerate(self._network.synapses):
+            if name in (None, group.synapse.mechanism.current):
+                terms += self._synapse_terms(index, "i", 1000.0, -0.5)
+        return Trace("pA", terms)
+
+    def _synaptic_mean(self, wanted: Variable) -> Trace:
+        groups = self._network.synapses
+        terms: list[Term] = []
+        found = [
+            (index, variable)
+            for index, group in enumerate(groups)
+            for variable in group.synapse.mechanism.variables
+            if variable.name == wanted.name
+        ]
+        posts = np.concatenate([groups[index].post for index, _ in found])
+        counts = np.bincount(posts, minlength=self._network.size)
+        for cell in self._cells[counts[self._cells] == 0][:1]:
+            raise UnknownNameError(f"record: cell {cell} has no synapse, and so no {wanted.name}")
+        for index, variable in found:
+            for name, weight in variable.terms.items():
+                terms += self._synapse_terms(index, name, weight / counts.clip(1), variable.lead)
+        return Trace(wanted.unit, terms)
 
     def _in(self, places: list[str]) -> dict[str, Callable[[], Trace]]:
         """What can be recorded in `places`.
@@ -218,6 +269,7 @@ class _Catalogue:
         for name in population.cell.currents:
             yield from clamped._current(name, ["inner"]).terms
         yield from clamped._gap()
+        yield from clamped._synaptic_current(None).terms
         for first, second, g in axial_links(population.sections):
             if "inner" in (first, second):
                 yield Term(population.members, "inner", "v", g)

@@ -14,9 +14,9 @@ from rodneuron.descriptions.cells.compartments import axial_links
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms.loader import neuron
-from rodneuron.engine.model.ribbons import Ribbons
 from rodneuron.engine.model.sections import Sections
 from rodneuron.engine.model.state import State, apply_background
+from rodneuron.engine.model.synapses import SynapsePoints
 from rodneuron.engine.process import host
 
 Target = tuple[str, Ints, str]
@@ -28,12 +28,15 @@ _DENSE_LIMIT = 300
 class Probe:
     """Cells without junctions, whose compartments ("nodes") can be held at any state."""
 
-    def __init__(self, network: Network, background: Floats) -> None:
+    def __init__(
+        self, network: Network, background: Floats, dark: dict[str, Floats] | None = None
+    ) -> None:
         self.network = network
         self.sections = Sections(network, "rn_probe")
         try:
             apply_background(network, self.sections, background)
             self._index()
+            self._add_synapses(dark or {})
         except BaseException:
             self.sections.delete()
             raise
@@ -83,21 +86,40 @@ class Probe:
             self.sections.pointers, (voltages, currents, starts, levels)
         )
         self.usual_log_calcium = np.log(self._starts.read())
-        self._add_ribbons()
 
-    def _add_ribbons(self) -> None:
+    def _add_synapses(self, dark: dict[str, Floats]) -> None:
         network, inner = self.network, self.node["inner"]
-        self._ribbons, posts = [], [np.empty(0, np.int64)]
+        self._terminals = np.maximum(inner, self.node.get("terminal", inner))
+        self._synapses, rest = [], State({}, {}, dark, dark)
         for group in network.synapses:
-            terminals = np.maximum(inner, self.node.get("terminal", inner))[group.pre]
             segments = list(self.sections.segments("inner", group.post))
-            self._ribbons.append(Ribbons(group.ribbon, terminals, segments))
-            posts.append(inner[group.post])
-        points = [point for group in self._ribbons for point in group.points.tolist()]
+            self._synapses.append(SynapsePoints(group.synapse, network, group.pre, segments, rest))
+        points = [point for group in self._synapses for point in group.points.tolist()]
         self._synaptic = host.Pointers((point._ref_i for point in points), len(points))
-        self._heard = host.Pointers((point._ref_vpre for point in points), len(points))
-        self._pres = np.concatenate([posts[0], *(group.sources for group in self._ribbons)])
-        self._posts = np.concatenate(posts)
+        self._heard = host.Pointers((t for g in self._synapses for t in g.targets()), len(points))
+        self._pres = np.concatenate(
+            [inner[:0], *(self._terminals[g.pre] for g in network.synapses)]
+        )
+        self._posts = np.concatenate([inner[:0], *(inner[g.post] for g in network.synapses)])
+
+    def terminal_current(self, name: str) -> Floats:
+        """That current (pA) in each cell's terminal as last initialised; NaN if it has none."""
+        current = np.full(self.network.size, np.nan)
+        for population in self.network.populations:
+            if found := population.terminal_current(name):
+                pointers = self.sections.pointers([(found[0], population.members, found[1])])
+                current[population.members] = pointers.read() * found[2]
+        return current
+
+    def _listen(self, v: Floats, u: Floats) -> None:
+        """Let each synapse hear its presynaptic terminal at these voltages and calcium levels."""
+        groups, heard = self.network.synapses, {"v": v[self._terminals]}
+        for name in {group.synapse.model.listens_to for group in groups} - {"v"}:
+            self.initialise(v, u)
+            heard[name] = self.terminal_current(name)
+        self._heard.write(
+            np.concatenate([heard[g.synapse.model.listens_to][g.pre] for g in groups])
+        )
 
     def initialise(self, v: Floats, log_calcium: Floats) -> None:
         self._v.write(v)
@@ -190,10 +212,10 @@ class Probe:
         return dv, offset + gain * dv[pools]
 
     def _transmission(self, v: Floats, u: Floats) -> Floats:
-        """Each ribbon's pA per mV of its presynaptic voltage. They are left hearing `v`."""
+        """Each synapse's pA per mV of its presynaptic voltage. They are left hearing `v`."""
         currents = np.zeros((2, len(self._pres)))
         for row, nudge in enumerate((_NUDGE, 0) if self._pres.size else ()):
-            self._heard.write(v[self._pres] + nudge)
+            self._listen(v + nudge, u)
             self.initialise(v, u)
             currents[row] = self._synaptic.read()
         return 1000 * (currents[0] - currents[1]) / _NUDGE

@@ -1,5 +1,6 @@
 """The state that a run starts from: which steady states exist, and which one is taken."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,8 +33,32 @@ class Rest:
 _surveys: dict[bytes, Rest] = {}
 
 
-def find(network: Network, inputs: Inputs) -> Rest:
-    """The steady state of the whole network under its steady inputs."""
+def find(network: Network, inputs: Inputs, heard: Iterable[str] = ()) -> Rest:
+    """The steady state of the whole network under its steady inputs.
+
+    It includes the terminal currents that its synapses listen to, and those named in `heard`.
+    """
+    names = {*heard, *(group.synapse.model.listens_to for group in network.synapses)} - {"v"}
+    if not names:
+        return _whole(network, inputs, {})
+    graded = tuple(group for group in network.synapses if group.synapse.model.listens_to == "v")
+    darkness = Inputs.none(network)
+    in_darkness = _whole(replace(network, synapses=graded), darkness, {}).state
+    dark = _terminal_currents(network, darkness, in_darkness, names)
+    rest = _whole(network, inputs, dark)
+    currents = _terminal_currents(network, inputs, rest.state, names)
+    return Rest(replace(rest.state, currents=currents, dark_currents=dark), rest.notes)
+
+
+def _terminal_currents(
+    network: Network, inputs: Inputs, state: State, names: set[str]
+) -> dict[str, Floats]:
+    with host.borrowed(), Probe(replace(network, synapses=()), inputs.background) as probe:
+        probe.initialise(*probe.flat(state))
+        return {name: probe.terminal_current(name) for name in names}
+
+
+def _whole(network: Network, inputs: Inputs, dark: dict[str, Floats]) -> Rest:
     state = State({}, {})
     notes: list[str] = []
     steady = [inputs.background, inputs.holding_current, inputs.holding_voltage]
@@ -52,12 +77,12 @@ def find(network: Network, inputs: Inputs) -> Rest:
             state.put(members[nearest == index], found.state, network.size)
             notes = notes or found.notes
     if not uniform:
-        solved = _solved(network, inputs, state)
+        solved = _solved(network, inputs, state, dark)
         state, notes = solved.state, list(dict.fromkeys(notes + solved.notes))
     return Rest(state, notes)
 
 
-def _solved(network: Network, inputs: Inputs, guess: State) -> Rest:
+def _solved(network: Network, inputs: Inputs, guess: State, dark: dict[str, Floats]) -> Rest:
     """Spiking cells may have no rest, so they are held at first, and then let go if they can be."""
     free = np.isnan(inputs.holding_voltage)
     spiking = [
@@ -69,7 +94,7 @@ def _solved(network: Network, inputs: Inputs, guess: State) -> Rest:
     for population in spiking:
         held[population.members] = guess.v["inner"][population.members]
     with host.borrowed():
-        with Probe(_intact(network), inputs.background) as probe:
+        with Probe(_intact(network), inputs.background, dark) as probe:
             state = probe.solve(guess, replace(inputs, holding_voltage=held))
             if state is None:
                 raise SimulationError(

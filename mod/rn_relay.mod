@@ -1,0 +1,58 @@
+TITLE A relay that offers a membrane current to synapses
+
+COMMENT
+A transfer cannot take a current itself: CVODE transfers before it evaluates currents, so the
+synapse would hear an old one. The state `value` is the current in pA, and is never stale.
+Under CVODE it follows within a microsecond. Under the fixed step it is used one and a half steps
+after the current was evaluated, so it is extrapolated that far.
+ENDCOMMENT
+
+NEURON {
+    POINT_PROCESS RnRelay
+    THREADSAFE
+    POINTER density
+    RANGE scale, start, last
+}
+
+INCLUDE "rn_units.inc"
+
+PARAMETER {
+    scale = 0 (pA) : for each mA/cm2
+    start = 0 (pA) : the current at rest
+}
+
+ASSIGNED {
+    density     : in mA/cm2
+    last   (pA) : the current one step ago
+}
+
+STATE {
+    value (pA)
+    clock (ms)
+}
+
+INITIAL {
+    clock = 0
+    value = start
+    last = start
+}
+
+BREAKPOINT {
+    SOLVE follow METHOD cnexp
+}
+
+DERIVATIVE follow {
+    LOCAL before, now
+    : Only the fixed step moves a state within this block, which tells the solvers apart.
+    before = clock
+    clock' = 1
+    now = start
+    if (nrn_pointing(density)) {
+        now = scale*density
+    }
+    value' = (now - value)/0.001 (ms)
+    if (clock != before) {
+        value = now + 1.5*(now - last)
+    }
+    last = now
+}

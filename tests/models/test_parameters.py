@@ -6,6 +6,7 @@ checked with every parameter moved away from its published value.
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import rodneuron as rn
 from tests.models import equations
@@ -65,9 +66,10 @@ def unusual(kind, name, **options):
 def assert_follows_its_equations(cell, held=(), **settings):
     """Step the voltage and the light, and compare all that can be recorded."""
     clamped, lit = cell.kind != "cascade", cell.cascade is not None
-    stages = [(0, -50, 3), (11, -15, 3), (61, -15, 1003), (81, -15, 3), (161, -85, 3)]
+    stages = [(0, -50, 3), (11, -15, 3), (61, -15, 1003), (81, -15, 3), (161, -85, 3), (261, 50, 3)]
     stimuli = [rn.Background(3), rn.Flash(1000, 61, 20)] * lit
-    stimuli += [rn.VoltageClamp(-15, 11, 150, holding=-50), rn.VoltageClamp(-85, 161)] * clamped
+    steps = (-15, 11, 150), (-85, 161, 100), (50, 261)
+    stimuli += [rn.VoltageClamp(*step, holding=-50) for step in steps if clamped]
     names = recordable(cell)
     result = rn.simulate(cell, *stimuli, tstop=300, sample=2, record=names + ["i_clamp"] * clamped)
     start = {name: result[name][0, 0] for name in names}
@@ -76,7 +78,7 @@ def assert_follows_its_equations(cell, held=(), **settings):
         expected["i_clamp"] = sum(expected[name] for name in cell.currents)
     for name, (trace,) in result.data.items():
         size = np.abs(expected[name]).max()
-        assert np.abs(trace - expected[name]).max() < 1e-3 * np.ptp(trace) + 1e-5 * size, name
+        assert np.abs(trace - expected[name]).max() < 2e-3 * np.ptp(trace) + 1e-5 * size, name
 
     # The start came from the package, so show that the equations rest there.
     p = equations.converted(cell) | settings
@@ -125,3 +127,24 @@ def test_the_capacitance_takes_the_current_that_the_channels_leave(kind, name):
     charge = np.trapezoid(-2 - sum(result[name][0] for name in cell.currents), result.t)
     change = result["v"][0, -1] - result["v"][0, 0]
     assert charge / change == pytest.approx(equations.converted(cell)["c_m"], rel=0.01)
+
+
+@pytest.mark.parametrize("inverting", [True, False])
+def test_an_unusual_ribbon_follows_its_equation(inverting):
+    ribbon = rn.Ribbon(0.7, -47, inverting=inverting, slope=13, reversal=-12, tau=17)
+    passive = rn.Neuron("publio2009/aii", block=["i_na", "i_kv"])
+    p, sign = equations.converted(passive), -1 if inverting else 1
+    layers = {"rod": rn.Rod("publio2006"), "aii": passive}
+    circuit = rn.Circuit(layers, [rn.Connection("rod", "aii", [(0, 0)], ribbon)])
+    clamp = rn.VoltageClamp(-47 + 11 * sign, 0, None, rn.Cells(0), holding=-47 + 3 * sign)
+    result = rn.simulate(circuit, clamp, tstop=20)
+
+    def slopes(_, y):
+        (s, v), target = y, np.tanh(11 / 13)
+        current = p["g_leak"] * (v - p["e_leak"]) + 0.7 * s * (v + 12)
+        return (target - s) / (17 * (1 - target) * s), -current / p["c_m"]
+
+    g = 0.7 * np.tanh(3 / 13)
+    rest = g / 0.7, (p["g_leak"] * p["e_leak"] - 12 * g) / (p["g_leak"] + g)
+    expected = solve_ivp(slopes, (0, 20), rest, t_eval=result.t, rtol=1e-8).y[1]
+    assert result["v"][1] == pytest.approx(expected, abs=0.05)

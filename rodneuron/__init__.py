@@ -11,6 +11,7 @@ from rodneuron import models
 from rodneuron.descriptions.cells.neurons import Neuron
 from rodneuron.descriptions.cells.photoreceptors import Cascade, Cone, Rod
 from rodneuron.descriptions.cells.synapses import Ribbon, Synapse
+from rodneuron.descriptions.filters import Bessel
 from rodneuron.descriptions.networks.circuit import Circuit, Connection
 from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.retina import Retina
@@ -41,6 +42,7 @@ from rodneuron.version import __version__
 
 __all__ = [
     "Background",
+    "Bessel",
     "Cascade",
     "Cells",
     "ChannelNoise",

@@ -3,12 +3,15 @@
 Times are in ms. Each measure returns a Measurement, in which what is undefined is NaN.
 """
 
+from rodneuron.analysis.a_wave import AWave
 from rodneuron.analysis.channels import activation_fit, fluctuation_analysis
 from rodneuron.analysis.coupling import invert_dual_patch, junction_statistics, space_constant
+from rodneuron.analysis.eye import Eye
 from rodneuron.analysis.frequency import chirp, frequency_response, kernel, resonance
 from rodneuron.analysis.intensity import hill_fit, saturation_slope, weber_fit
 from rodneuron.analysis.linear import LinearNetwork
 from rodneuron.analysis.measurement import Measurement
+from rodneuron.analysis.paired_flashes import paired_flash, paired_flash_fit, paired_flash_formula
 from rodneuron.analysis.responses import (
     exponential_fit,
     flash_response,
@@ -19,6 +22,8 @@ from rodneuron.analysis.rlrc import RLRC, rlrc_impedance_fit, rlrc_step_fit
 
 __all__ = [
     "RLRC",
+    "AWave",
+    "Eye",
     "LinearNetwork",
     "Measurement",
     "activation_fit",
@@ -31,6 +36,9 @@ __all__ = [
     "invert_dual_patch",
     "junction_statistics",
     "kernel",
+    "paired_flash",
+    "paired_flash_fit",
+    "paired_flash_formula",
     "resonance",
     "rlrc_impedance_fit",
     "rlrc_step_fit",

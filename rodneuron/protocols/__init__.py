@@ -21,6 +21,7 @@ from rodneuron.protocols.injection import (
 from rodneuron.protocols.light import flash_family, saturation, step_family
 from rodneuron.protocols.network import dual_patch, spatial_spread
 from rodneuron.protocols.noise import channel_fluctuations, signal_to_noise
+from rodneuron.protocols.paired_flashes import paired_flash
 from rodneuron.protocols.sweeps import sweep
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "light_adaptation",
     "light_chirp",
     "light_suite",
+    "paired_flash",
     "saturation",
     "signal_to_noise",
     "spatial_spread",

@@ -1,100 +1,116 @@
-"""Fit a cascade or a rod to a recording."""
+"""Fit a cascade or a rod to a recording, or an a-wave to an electroretinogram."""
 
 import argparse
-import re
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rodneuron import Cascade, Cone, Rod, checks, files, load_model, models
-from rodneuron.descriptions.cells.cell import Cell
-from rodneuron.errors import BadValueError, FileError, RodNeuronError, RodNeuronWarning
+from rodneuron import Bessel, Cascade, Cone, Rod, checks, files, load_model, models
+from rodneuron.cli import _reading
+from rodneuron.cli._reading import names, numbers
+from rodneuron.errors import BadValueError, FileError, RodNeuronWarning
 
-_READING = (
-    *("channel", "sweeps", "unit", "invert", "time", "time_unit", "interval", "trigger", "light"),
-    *("sheet", "header", "delimiter", "decimal", "encoding"),
-)
+if TYPE_CHECKING:
+    from rodneuron.analysis import Eye
+    from rodneuron.data import Recording
+    from rodneuron.fit.prediction import Model
+
+_PER_SWEEP = ("photons", "flash_start", "flash_duration", "background")
 _FITTING = (
-    *("photons", "flash_start", "flash_duration", "background", "free", "gain", "offset"),
-    *("error", "window", "restarts", "seed"),
+    *_PER_SWEEP,
+    *("collecting_area", "delay", "free", "gain", "offset", "error", "window", "restarts", "seed"),
 )
+_FLAGS = (*_FITTING, "cascade", "filter", "eye", "scotopic_ratio")
+_A_WAVE = ("a_wave", "a-wave", "AWave")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", help="CSV, TSV, text, XLSX, MATLAB, ABF or ATF")
-    add("--model", required=True, help="a cascade, rod or cone by name, or a model.json")
+    add(
+        "--model",
+        required=True,
+        help="a cascade, rod or cone by name, a model.json, or a_wave for Lamb & Pugh's formula",
+    )
     add("--cascade", help="drive the rod or cone with this cascade")
     add("-o", "--output", default="fit", metavar="DIR", help="default: %(default)s")
     add("--suite", action="store_true", help="also run Hamer's suite on the fitted model")
 
     add = parser.add_argument_group("the light").add_argument
-    add("--photons", type=numbers, metavar="N,N", help="the R* of each sweep's flash")
+    add("--photons", type=numbers, metavar="N,N", help="the flash's R*, for all sweeps or for each")
     add("--flash-start", type=numbers, metavar="MS", help="for all sweeps, or for each")
     add("--flash-duration", type=numbers, metavar="MS", help="for all sweeps, or for each")
-    add("--trigger", type=_key, metavar="CHANNEL", help="find the flash on this channel")
-    add("--light", type=_key, metavar="CHANNEL", help="a channel of sampled light, in R*/s")
     add("--background", type=numbers, metavar="R*/S", help="steady light; default 0")
+    add(
+        "--collecting-area",
+        type=_number_or_word,
+        metavar="UM2",
+        help='a number or "free"; all light is then in photons/um2',
+    )
+    add("--eye", choices=("mouse", "human"), help="convert the file's strengths from cd.s/m2")
+    add("--scotopic-ratio", type=float, metavar="S/P", help="of the light; 1 for scotopic units")
+    add("--eye-factors", type=names, action="extend", metavar="A=VALUE", help="as pupil_area=2")
+
+    add = parser.add_argument_group("the amplifier").add_argument
+    add(
+        "--filter",
+        type=_number_or_word,
+        metavar="HZ",
+        help='the cutoff of its Bessel filter, or "none"; by default what the file states',
+    )
+    add("--poles", type=int, metavar="N", help="of that filter; with --filter, by default 8")
+    add("--delay", type=_number_or_word, metavar="MS", help='a further lag, or "free"')
 
     add = parser.add_argument_group("the fit").add_argument
-    add("--free", type=_names, action="extend", metavar="A,B", help="default: the usual ones")
-    add("--fixed", type=_names, action="extend", metavar="A,B=VALUE", help="parameters to hold")
-    add("--bounds", type=_names, action="extend", metavar="A=LOW:HIGH", help="also frees them")
-    add("--gain", type=_held, help='"free" or a number; default free for current, 1 for voltage')
-    add("--offset", type=_held, help='"free" (the default) or a number, in pA or mV')
+    add("--free", type=names, action="extend", metavar="A,B", help="default: the usual ones")
+    add("--fixed", type=names, action="extend", metavar="A,B=VALUE", help="parameters to hold")
+    add("--bounds", type=names, action="extend", metavar="A=LOW:HIGH", help="also frees them")
+    add("--gain", type=_number_or_word, help='"free" or a number; by default free for current')
+    add("--offset", type=_number_or_word, help='"free", "each" sweep its own, or pA or mV')
     add("--error", choices=("plain", "relative"), help="relative is relLSQerr; default plain")
     add("--window", type=float, nargs=2, metavar="MS", help="fit only from one time to another")
+    add(
+        "--leading-edge",
+        type=_number_or_word,
+        metavar="SHARE",
+        help='fit an a-wave until this share of its trough, or "none"; default 0.8',
+    )
     add("--restarts", type=int, metavar="N", help="further random starts; default 3")
     add("--seed", type=int, metavar="N", help="of the restarts; default 0")
-
-    add = parser.add_argument_group("reading the file").add_argument
-    add("--channel", type=_key, action="append", help="a name, or a position from 0; repeatable")
-    add("--sweeps", type=numbers, metavar="N,N", help="which to keep, counted from 0")
-    add("--unit", help="of the signal: A, nA, pA, V or mV")
-    add("--invert", action="store_true", help="change the signal's sign")
-    add("--time", type=_key, metavar="CHANNEL", help="the channel that holds the times")
-    add("--time-unit", metavar="UNIT", help="s or ms")
-    add("--interval", type=float, metavar="MS", help="between samples, if there are no times")
-    add(
-        "--baseline",
-        type=float,
-        nargs="*",
-        metavar="MS",
-        help="subtract each sweep's mean between two times; by default before the flash",
-    )
-    add("--downsample", type=float, metavar="MS", help="average the samples over this interval")
-    add("--sheet", help="of a workbook")
-    add("--header", type=int, metavar="LINE", help="the line of the headings; 0 for none")
-    add("--delimiter", type=lambda text: "\t" if text in ("tab", r"\t") else text, help="or tab")
-    add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
-    add("--encoding", help="such as cp1250")
+    _reading.add_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    try:
+    with _reading.naming_flags(_FLAGS):
         _run(arguments)
-    except RodNeuronError as error:
-        raise type(error)(_as_flags(str(error))) from None
 
 
 def _run(arguments: argparse.Namespace) -> None:
     from rodneuron.fit import fit
     from rodneuron.fit.result import FILES
 
-    model, recording = _model(arguments.model, arguments.cascade), _recording(arguments)
-    options = _given(arguments, _FITTING) | _constraints(model, arguments)
-    model = options.pop("model")
+    if arguments.suite and arguments.model in _A_WAVE:
+        raise BadValueError("--suite needs a cascade; the a-wave's formula has no recovery")
+    model, eye = _model(arguments), _eye(arguments)
+    options = _reading.given(arguments, _FITTING) | _constraints(arguments)
+    recording = _recording(arguments, options)
+    if arguments.leading_edge is not None:
+        options["leading_edge"] = (
+            None if arguments.leading_edge == "none" else arguments.leading_edge
+        )
+    if options["fixed"]:
+        options["fixed"] = _held_values(model, options["fixed"])
     output = files.folder(arguments.output)
-    if files.existing(arguments.file).resolve() in [(output / n).resolve() for n in FILES]:
-        raise FileError(f"the results would replace {arguments.file}; choose another folder")
+    for path in arguments.files:
+        if files.existing(path).resolve() in [(output / name).resolve() for name in FILES]:
+            raise FileError(f"the results would replace {path}; choose another folder")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RodNeuronWarning)
-        fitted = fit(model, recording, **options)
+        fitted = fit(model, recording, eye=eye, filter=_filter(arguments, recording), **options)
     written = fitted.save(output)
-    print(fitted, flush=True)
+    print(_reading.as_flags(str(fitted), _FLAGS), flush=True)
     for warning in caught:
         # The summary has shown the fit's own notes.
         if str(warning.message) not in fitted.notes:
-            warnings.warn(_as_flags(str(warning.message)), warning.category, stacklevel=1)
+            warnings.warn(warning.message, stacklevel=1)
     if arguments.suite:
         suite = fitted.suite()
         with files.replacing(output / "suite.png") as scratch:
@@ -104,78 +120,105 @@ def _run(arguments: argparse.Namespace) -> None:
     print(f"\nWrote {', '.join(path.name for path in written)} in {output}")
 
 
-def _model(name: str, cascade: str | None) -> Cell:
+def _model(arguments: argparse.Namespace) -> "Model":
+    from rodneuron.analysis import AWave
+
+    name, cascade = arguments.model, arguments.cascade
+    model: Model
     kinds = {n: kind for kind in (Cone, Rod, Cascade) for n in models.names(kind.kind)}
-    if name not in kinds and (name.lower().endswith(".json") or files.as_path(name).is_file()):
+    if name in _A_WAVE:
+        model = AWave(arguments.eye or "mouse")
+    elif name not in kinds and (name.lower().endswith(".json") or files.as_path(name).is_file()):
         model = load_model(name)
     else:
-        model = kinds[checks.choice("model", name, sorted(kinds))](name)
+        model = kinds[checks.choice("model", name, [*sorted(kinds), _A_WAVE[0]])](name)
     if cascade is not None and not isinstance(model, Rod | Cone):
         raise BadValueError(f"--cascade drives a rod or a cone, and {name} is neither")
     return model if cascade is None else model.replace(cascade=cascade)
 
 
-def _recording(arguments: argparse.Namespace) -> Any:
-    from rodneuron.data import read_recording
+def _eye(arguments: argparse.Namespace) -> "Eye | None":
+    from rodneuron.analysis import Eye
 
-    recording = read_recording(arguments.file, **_given(arguments, _READING))
-    if arguments.baseline is not None:
-        if len(arguments.baseline) not in (0, 2):
-            raise BadValueError("--baseline takes two times in ms, or none")
-        flash = min(arguments.flash_start) if arguments.flash_start else None
-        recording = recording.subtract_baseline(*(arguments.baseline or (None, flash)))
-    return recording if arguments.downsample is None else recording.downsample(arguments.downsample)
+    if arguments.eye is None:
+        if arguments.scotopic_ratio is not None or arguments.eye_factors:
+            raise BadValueError("--scotopic-ratio and --eye-factors need --eye mouse or human")
+        return None
+    factors: dict[str, Any] = {"scotopic_ratio": arguments.scotopic_ratio}
+    for item in arguments.eye_factors or ():
+        name, _, value = item.partition("=")
+        factors[name] = _number(value, item, "--eye-factors pupil_area=2")
+    return Eye(arguments.eye, **factors)
 
 
-def _constraints(model: Cell, arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options `fixed` and `bounds`, and the `model` with any fixed values."""
-    values: dict[str, float] = {}
-    fixed, bounds = [], {}
+def _filter(arguments: argparse.Namespace, recording: "Recording") -> Any:
+    """The fit's option `filter`."""
+    if arguments.filter == "none":
+        return False
+    if arguments.poles is None:
+        return None if arguments.filter is None else Bessel(_cutoff(arguments.filter))
+    hz = recording.cutoff if arguments.filter is None else arguments.filter
+    return Bessel(_cutoff(hz), arguments.poles)
+
+
+def _cutoff(hz: float | str | None) -> float:
+    if hz is None or isinstance(hz, str):
+        raise BadValueError("give the filter's cutoff in Hz, as in --filter 30, or --filter none")
+    return checks.number("--filter", hz, "positive")
+
+
+def _recording(arguments: argparse.Namespace, options: dict[str, Any]) -> "Recording":
+    """The recording. With --average, lists in `options` are cut to an entry for each mean."""
+    lists = {name: options[name] for name in _PER_SWEEP if len(options.get(name, ())) > 1}
+    even = len({len(values) for values in lists.values()}) == 1
+    conditions = [", ".join(map(str, c)) for c in zip(*lists.values(), strict=True)] if even else []
+    recording = _reading.recording(arguments, conditions if "photons" in lists else None)
+    if arguments.average is not None:
+        labels = arguments.average or conditions
+        for name, values in lists.items():
+            if len(values) == len(labels) != len(recording):
+                options[name] = [
+                    value for _, value in dict.fromkeys(zip(labels, values, strict=True))
+                ]
+                if len(options[name]) != len(recording):
+                    raise BadValueError(f"sweeps that differ in {name}=... cannot be averaged")
+    return recording
+
+
+def _constraints(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options `bounds` and `fixed`, in which a name with no value has None."""
+    fixed, bounds = {}, {}
+    for item in arguments.fixed or ():
+        name, equals, value = item.partition("=")
+        fixed[name] = _number(value, item, "--fixed tau_e=2") if equals else None
+    for item in arguments.bounds or ():
+        name, _, ends = item.partition("=")
+        low, _, high = ends.partition(":")
+        bounds[name] = [_number(end, item, "--bounds tau_r=0.1:1") for end in (low, high)]
+    return {"fixed": fixed, "bounds": bounds}
+
+
+def _held_values(model: "Model", fixed: dict[str, float | None]) -> dict[str, float] | list[str]:
+    """`fixed` as names alone if it has no values, and otherwise with the model's own filled in."""
+    if all(value is None for value in fixed.values()):
+        return list(fixed)
+    own = model.parameters
+    return {
+        name: float(own[checks.choice(f"{model.label} parameter", name, own)])
+        if value is None
+        else value
+        for name, value in fixed.items()
+    }
+
+
+def _number(text: str, item: str, example: str) -> float:
     try:
-        for item in arguments.fixed or ():
-            name, equals, value = item.partition("=")
-            fixed.append(name)
-            values |= {name: float(value)} if equals else {}
-        for item in arguments.bounds or ():
-            name, _, ends = item.partition("=")
-            low, high = map(float, ends.split(":"))
-            bounds[name] = low, high
+        return float(text)
     except ValueError:
-        raise BadValueError(
-            f"cannot read {item!r}; write --fixed tau_e=2 and --bounds tau_r=0.1:1"
-        ) from None
-    return {"model": model.replace(**values), "fixed": fixed, "bounds": bounds}
+        raise BadValueError(f"cannot read {item!r}; write it as in {example}") from None
 
 
-def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
-
-
-def _as_flags(message: str) -> str:
-    """A message with the library's keywords spelt as this command's flags."""
-    known = "|".join([*_READING, *_FITTING, "cascade"])
-    message = message.replace("invert=True", "--invert")
-    return re.sub(
-        rf"(?<= )({known})=(\.\.\.(?!\.))?",
-        lambda match: f"--{match[1].replace('_', '-')}" + ("" if match[2] else " "),
-        message,
-    ).rstrip()
-
-
-def numbers(text: str) -> list[float]:
-    """Named for argparse, which says "invalid numbers value"."""
-    return [float(part) for part in _names(text)]
-
-
-def _names(text: str) -> list[str]:
-    return [part for part in re.split(r"[,;\s]+", text) if part]
-
-
-def _key(text: str) -> str | int:
-    return int(text) if text.isascii() and text.isdigit() else text
-
-
-def _held(text: str) -> float | str:
+def _number_or_word(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

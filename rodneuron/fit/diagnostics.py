@@ -10,12 +10,13 @@ from rodneuron.checks import Floats
 from rodneuron.errors import BadValueError
 from rodneuron.fit.problem import Problem
 from rodneuron.fit.search import Attempt
-from rodneuron.fit.uncertainty import Uncertainty
+from rodneuron.fit.uncertainty import Uncertainty, residual_noise
 
 _LARGE_ERROR = 0.25  # a standard error, in coordinates, past which a value means little
 _CORRELATED = 0.9
-_NEAR_BOUND = 0.002  # of the range
+_SIGNIFICANT = 4.5  # standard errors
 _PLAUSIBLE_GAIN = 20
+_FIT_THE_A_WAVE = "To fit an a-wave, read with erg=True and take a cascade or AWave as the model"
 
 
 def responses(t: Floats, sweeps: Floats) -> Floats:
@@ -29,8 +30,19 @@ def responses(t: Floats, sweeps: Floats) -> Floats:
     return changes
 
 
-def require_response(t: Floats, data: Floats, model: Floats, unit: str) -> None:
-    """Refuse stimuli that do nothing, and data that plainly move against the model."""
+def mistaken_erg(reason: str) -> str:
+    """The warning for what looks like an ERG, for this `reason`, but is fitted as a cell's."""
+    return (
+        f"this looks like an ERG, a field potential, since {reason}. It was fitted as a membrane "
+        f"voltage, so the parameters may mean nothing. {_FIT_THE_A_WAVE}"
+    )
+
+
+def require_response(t: Floats, data: Floats, model: Floats, unit: str, erg: str | None) -> None:
+    """Refuse stimuli that do nothing, and data that plainly move against the model.
+
+    `erg` says why a recording that is fitted as a membrane voltage looks like an ERG, if it does.
+    """
     present = ~np.isnan(data)
     if not np.ptp(data[present]):
         raise BadValueError("the recording is flat, so there is nothing to fit")
@@ -44,6 +56,12 @@ def require_response(t: Floats, data: Floats, model: Floats, unit: str) -> None:
         (seen - seen.mean()) @ (expected - expected.mean()),
     ]
     if sum(vote < 0 for vote in votes) > 1:
+        if erg:
+            raise BadValueError(
+                "the recording moves the opposite way to the model, as an ERG's b-wave does, and "
+                f"it looks like an ERG since {erg}. {_FIT_THE_A_WAVE}. If it is a membrane "
+                "voltage with its sign reversed, read it with invert=True"
+            )
         rule = "makes the current less negative" if unit == "pA" else "lowers the voltage"
         raise BadValueError(
             f"the recording moves the opposite way to the model, in which light {rule}. If its "
@@ -51,19 +69,8 @@ def require_response(t: Floats, data: Floats, model: Floats, unit: str) -> None:
         )
 
 
-def on_bounds(problem: Problem, x: Floats) -> dict[str, str]:
-    """Which bound, "lower" or "upper", each parameter sits on, if any."""
-    low, high = problem.space.limits
-    shares = (x - low) / (high - low)
-    return {
-        name: "lower" if share < 0.5 else "upper"
-        for name, share in zip(problem.space.names, shares, strict=True)
-        if min(share, 1 - share) < _NEAR_BOUND
-    }
-
-
 def notes(
-    problem: Problem, attempts: list[Attempt], uncertainty: Uncertainty, gain: float
+    problem: Problem, attempts: list[Attempt], uncertainty: Uncertainty, trace: Floats
 ) -> Iterator[str]:
     """The warnings about a finished search, whose best attempt is the first."""
     best, space = attempts[0], problem.space
@@ -74,13 +81,15 @@ def notes(
             f"the fit explains only {max(1 - best.cost, 0):.0%} of the variance. Check the units, "
             "the light and the choice of model"
         )
-    if problem.gain is None and not 1 / _PLAUSIBLE_GAIN < gain < _PLAUSIBLE_GAIN:
+    gain, _ = problem.scaling(trace)
+    if problem.gain == "free" and not 1 / _PLAUSIBLE_GAIN < gain < _PLAUSIBLE_GAIN:
         yield f"the gain is {gain:.3g}, far from 1. Check the recording's unit and the light"
-    if bound := on_bounds(problem, best.x):
+    if bound := space.on_bounds(best.x):
         values = space.named(best.x)
         listing = ", ".join(f"{n} ({side}, {values[n]:.3g})" for n, side in bound.items())
         yield f"on a bound: {listing}. The bound, not the data, sets such a value"
     yield from _undetermined(uncertainty)
+    yield from _missing_filter(problem, uncertainty, trace)
     # Within 4 in chi-square, and not visibly worse.
     rivals = [
         a for a in attempts[1:] if a.cost < best.cost * min(1 + 4 / uncertainty.independent, 1.2)
@@ -107,7 +116,47 @@ def _undetermined(uncertainty: Uncertainty) -> Iterator[str]:
     ties &= (loose & ~ineffective)[:, None] & (strength > 0)
     _, groups = connected_components(ties, directed=False)
     for group in dict.fromkeys(groups[loose & ~ineffective]):
+        advice = "Fix some, or add sweeps in other light"
+        if "collecting_area" in names[groups == group]:
+            advice = "Give the collecting area or fix the gain: the data show only their product"
         yield (
             f"the data cannot tell apart {', '.join(names[groups == group])}: changes in one are "
-            "made up by the others. Fix some, or add sweeps in other light"
+            f"made up by the others. {advice}"
+        )
+
+
+def _missing_filter(problem: Problem, uncertainty: Uncertainty, trace: Floats) -> Iterator[str]:
+    """Whether the residuals hold a shift in time, or a smoothing, that no parameter can make.
+
+    A short delay d adds -d y' to a trace y, and smoothing adds a positive multiple of y''.
+    """
+    prediction, directions = problem.prediction, uncertainty.directions
+    shifts = bool({"delay", "t_eff"} & set(problem.space.names))
+    if len(prediction.times) < 3 or (shifts and prediction.filter is not None):
+        return
+    slope = np.gradient(problem.scaling(trace)[0] * trace, prediction.times, axis=1)
+    change = np.gradient(slope, prediction.times, axis=1) if shifts else -slope
+    change = problem.weights * (change - (problem.mean(change) if problem.offset == "each" else 0))
+    change -= np.tensordot(np.tensordot(directions, change, 2), directions, 1)
+    size = np.linalg.norm(change)
+    if not size:
+        return
+    direction, excess = change / size, -problem.residuals(trace)
+    found = (direction * excess).sum()
+    noise, _ = residual_noise(
+        problem, np.array([*directions, direction]), excess - found * direction
+    )
+    if abs(found) < _SIGNIFICANT * np.sqrt(noise[-1, -1]):
+        return
+    if shifts and found > 0:
+        yield (
+            "the recording is smoother than the model, as if it had passed a low-pass filter. "
+            "Give filter=... as it was on the amplifier"
+        )
+    elif not shifts:
+        yield (
+            f"the recording {'lags behind' if found > 0 else 'runs ahead of'} the model by roughly "
+            f"{abs(found / size):.2g} ms, as if a filter or delay were "
+            f"{'missing' if found > 0 else 'overstated'}. That biases the parameters. Check "
+            'filter=... and flash_start=..., or fit the lag with delay="free"'
         )

@@ -1,29 +1,22 @@
-"""A fit as text, as HTML and as a figure."""
+"""A fit as text and as HTML."""
 
 import html
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rodneuron.data.recording import QUANTITIES, bin_means, literal
+from rodneuron.data.recording import QUANTITIES
 from rodneuron.descriptions.cells import summary
 from rodneuron.fit.estimates import Estimates
-from rodneuron.results import drawing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _HEADER = ("Parameter", "Value", "Error", "Unit", "Bounds")
-_MOST_POINTS = 20_000
-_MOST_LABELS = 20
 
 
-def _title(fit: Estimates) -> str:
-    quantity = QUANTITIES[fit.recording.unit]
+def title(fit: Estimates) -> str:
+    quantity = "an ERG's leading edge" if fit.formula else QUANTITIES[fit.recording.unit]
     return f"{fit.model.label} fitted to {len(fit.recording)} sweep(s) of {quantity}"
 
 
-def _quality(fit: Estimates) -> str:
+def quality(fit: Estimates) -> str:
     outside = fit.variance_explained_outside
     return (
         f"rms error {fit.rms_error:.3g} {fit.recording.unit}, relLSQerr {fit.relative_error:.3g}, "
@@ -31,65 +24,67 @@ def _quality(fit: Estimates) -> str:
     ) + ("" if outside is None else f" ({outside:.2%} outside the window)")
 
 
-def _rows(fit: Estimates) -> list[tuple[str, ...]]:
-    rows: list[tuple[str, float, float | None, str, str]] = []
-    for name, value in fit.parameters.items():
-        side = f", on the {fit.on_bounds[name]}" if name in fit.on_bounds else ""
-        bounds = "{:.4g} to {:.4g}".format(*fit.bounds[name]) + side
-        rows.append((name, value, fit.errors[name], fit.model.definitions[name].unit, bounds))
-    rows.append(("gain", fit.gain, fit.gain_error, "", ""))
-    rows.append(("offset", fit.offset, fit.offset_error, fit.recording.unit, ""))
-    return [
-        (name, f"{value:.5g}", _error(error), "" if unit == "1" else unit, bounds)
-        for name, value, error, unit, bounds in rows
-    ]
-
-
-def _error(error: float | None) -> str:
-    return "fixed" if error is None else f"± {float(f'{error:.2g}'):g}"
-
-
 def text(fit: Estimates) -> str:
     rows = [_HEADER, *_rows(fit)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    notes = [summary.hanging("Note: ", f"{note}.") for note in fit.notes]
-    return "\n".join([_title(fit), _quality(fit), "", *table, *([""] if notes else []), *notes])
+    remarks = [summary.hanging(kind, sentence) for kind, sentence in _remarks(fit)]
+    parts = ([title(fit), quality(fit)], table, _method(fit), remarks)
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
 def markup(fit: Estimates) -> str:
-    notes = "".join(f"<li>{html.escape(note)}.</li>" for note in fit.notes)
+    method = "".join(f"{html.escape(line)}<br>" for line in _method(fit))
+    remarks = "".join(
+        f"<li>{html.escape(kind + sentence)}</li>" for kind, sentence in _remarks(fit)
+    )
     return (
-        f"<b>{html.escape(_title(fit))}</b><br>{html.escape(_quality(fit))}"
-        f"{summary.table([_HEADER, *_rows(fit)])}<ul>{notes}</ul>"
+        f"<b>{html.escape(title(fit))}</b><br>{html.escape(quality(fit))}"
+        f"{summary.table([_HEADER, *_rows(fit)])}{method}<ul>{remarks}</ul>"
     )
 
 
-def figure(fit: Estimates) -> "Figure":
-    recording, labels = fit.recording, fit._experiment.labels
-    made, (top, bottom) = drawing.panels(2, size=(8, 2.6), sharex=True, height_ratios=(3, 1))
-    starts = np.arange(0, len(recording.t), len(recording.t) // _MOST_POINTS + 1)
-    t = bin_means(recording.t, starts)
-    colours = drawing.shades(len(recording)) if len(recording) > 1 else ["C0"]
-    for index, (label, colour) in enumerate(zip(labels, colours, strict=True)):
-        data, fitted, residuals = (
-            bin_means(rows[index], starts) for rows in (recording.values, fit.fitted, fit.residuals)
+def _rows(fit: Estimates) -> list[tuple[str, ...]]:
+    def row(name: str, value: float, error: float | None, unit: str) -> tuple[str, ...]:
+        spread = "fixed" if error is None else f"± {float(f'{error:.2g}'):g}"
+        bounds = "{:.4g} to {:.4g}".format(*fit.bounds[name]) if name in fit.bounds else ""
+        side = f", on the {fit.on_bounds[name]}" if name in fit.on_bounds else ""
+        return name, f"{value:.5g}", spread, "" if unit == "1" else unit, bounds + side
+
+    rows = [row(n, value, fit.errors[n], fit._units[n]) for n, value in fit.parameters.items()]
+    for name, unit in (("r_max", "mV"), ("tau_m", "ms")) if fit.formula else ():
+        if name not in fit.parameters:
+            rows.append(row(name, fit._settings[name], None, unit))
+    if fit.collecting_area is not None:
+        rows.append(row("collecting_area", fit.collecting_area, fit.collecting_area_error, "µm²"))
+    if "delay" in fit.bounds or fit.delay:
+        rows.append(row("delay", fit.delay, fit.delay_error, "ms"))
+    if not fit.formula or fit.gain != 1:
+        rows.append(row("gain", fit.gain, fit.gain_error, ""))
+    if np.ndim(fit.offset):
+        return [*rows, ("offset", "each sweep's", "", fit.recording.unit, "")]
+    return [*rows, row("offset", float(fit.offset), fit.offset_error, fit.recording.unit)]
+
+
+def _method(fit: Estimates) -> list[str]:
+    """The filter, the a-wave's equations and the conversion of the light, where there are any."""
+    lines = []
+    if fit.filter is not None:
+        lines.append(
+            f"Filter: Bessel, {fit.filter.poles} poles, 3 dB down at {fit.filter.hz:g} Hz, which "
+            f"itself delays by {fit.filter.delay:.3g} ms"
         )
-        has = ~np.isnan(data)
-        name = literal(label) if len(labels) <= _MOST_LABELS else None
-        top.plot(t[has], data[has], color=colour, linewidth=1.8, alpha=0.7, label=name)
-        top.plot(t, fitted, color="C3", linewidth=0.9, zorder=3)
-        bottom.plot(t[has], residuals[has], color=colour, linewidth=0.6)
-    top.plot([], [], color="C3", linewidth=0.9, label="fit")
-    first, last = recording.t[[0, -1]]
-    unfitted = [span for span in ((first, fit.window[0]), (fit.window[1], last)) if np.ptp(span)]
-    for index, span in enumerate(unfitted):
-        top.axvspan(*span, color="0.92", zorder=0, label=None if index else "not fitted")
-        bottom.axvspan(*span, color="0.92", zorder=0)
-    made.suptitle(f"{_title(fit)}\n{_quality(fit)}", fontsize="medium")
-    top.set_ylabel(drawing.label(QUANTITIES[recording.unit], recording.unit))
-    top.ticklabel_format(useOffset=False)
-    bottom.axhline(0, color="0.3", linewidth=0.6)
-    bottom.set(xlabel="time (ms)", ylabel=drawing.label("residual", recording.unit))
-    drawing.side_legend(top)
-    return made
+    if fit.formula is not None:
+        lines += ["Formula, with t in ms:", *(f"  {part}" for part in fit.formula.split("; "))]
+    if fit.eye is not None and "amplification" in fit.parameters:
+        sensitivity = fit.parameters["amplification"] * fit.eye.factor / 2
+        lines.append(
+            f"S = {sensitivity:.4g} per s² per scotopic cd·s/m², in Hood & Birch's form "
+            "R_m * (1 - exp(-i * S * (t - t_d)^2))"
+        )
+    return lines + ([] if fit.eye is None else repr(fit.eye).splitlines())
+
+
+def _remarks(fit: Estimates) -> list[tuple[str, str]]:
+    assumed = [("Assumed: ", f"{sentence}.") for sentence in fit.assumptions]
+    return assumed + [("Note: ", f"{note}.") for note in fit.notes]

@@ -2,28 +2,31 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rodneuron import checks, machine
+from rodneuron import checks
+from rodneuron.analysis.a_wave import AWave
+from rodneuron.analysis.eye import Eye
 from rodneuron.checks import Floats
-from rodneuron.data.recording import Recording, bin_means, bins
-from rodneuron.descriptions.cells.cell import Cell
-from rodneuron.engine.plan.variants import Trials
-from rodneuron.errors import BadTypeError, BadValueError, SimulationError, warn
-from rodneuron.fit import diagnostics, experiment, search, space, uncertainty
-from rodneuron.fit.experiment import Experiment, Stimuli
+from rodneuron.data.recording import Recording, erg_signs
+from rodneuron.descriptions.filters import Bessel
+from rodneuron.errors import BadValueError, SimulationError, warn
+from rodneuron.fit import assumptions, diagnostics, options, search, space, uncertainty
+from rodneuron.fit.experiment import Stimuli, describe
+from rodneuron.fit.leading_edge import SHOWN
+from rodneuron.fit.prediction import Model, Prediction
 from rodneuron.fit.problem import Problem
 from rodneuron.fit.result import Fit
+from rodneuron.fit.samples import Samples, in_window, on_leading_edge
 from rodneuron.fit.search import Attempt
-
-_BIN_WIDTH = 1.0  # ms: denser samples are averaged for the search, which loses nothing of a rod's
 
 
 @checks.keywords
 def fit(
-    model: Cell,
+    model: Model,
     recording: Recording,
     *,
     photons: ArrayLike | None = None,
@@ -32,87 +35,138 @@ def fit(
     light: ArrayLike | None = None,
     stimuli: Stimuli | None = None,
     background: ArrayLike = 0,
+    collecting_area: float | str | None = None,
+    eye: Eye | None = None,
+    filter: Bessel | Literal[False] | None = None,
+    delay: float | str | None = None,
     free: str | Iterable[str] | None = None,
     fixed: str | Iterable[str] | Mapping[str, float] | None = None,
     bounds: space.Bounds | None = None,
     gain: float | str | None = None,
-    offset: float | str = "free",
+    offset: float | str | None = None,
     error: str = "plain",
     window: tuple[float, float] | None = None,
+    leading_edge: float | None = 0.8,
     restarts: int = 3,
     seed: int = 0,
     progress: bool = True,
 ) -> Fit:
     """Fit gain * model + offset to a recording, by bounded least squares.
 
-    A recording of current is compared with the model's "i_photo", and one of voltage with
-    its "v". Every trial starts at its own steady state. Times are on the recording's clock.
+    A recording of current is compared with the model's "i_photo", and one of voltage with its
+    "v". An `analysis.AWave`, or a Cascade given a recording that is marked as an ERG, is fitted
+    to the leading edge of the a-wave. Every trial starts at its own steady state. Times are on
+    the recording's clock. Sweeps with the same stimuli count as repeats.
 
-    model: a Cascade, Rod or Cone, whose values are the starting point.
-    photons: the R* of each sweep's flash.
+    model: a Cascade, Rod, Cone or AWave, whose values are the starting point.
+    photons: the R* of the flash, for all sweeps or for each; by default the recording's strengths.
     flash_start, flash_duration: ms, for all sweeps or for each; by default from the trigger.
     light: instead, R*/s at each sample; by default the recording's own. Each value holds
         until the next, and the cell starts adapted to the first.
     stimuli: instead, a stimulus or a list of them for each sweep.
     background: steady R*/s added to any of these, for all sweeps or for each.
+    collecting_area: µm², or "free". All light is then in photons/µm² in place of R*.
+    eye: an `analysis.Eye`, for a recording whose strengths are in cd·s/m². A background is then
+        in cd/m².
+    filter: the `Bessel` low-pass filter that the recording passed through. By default it is the
+        one that its file states, if any; False applies none.
+    delay: ms by which the recording lags the cell besides, or "free". By default 0, and free
+        when a cascade is fitted to an ERG.
     free: the parameters to fit; by default the model's usual ones.
     fixed: parameters to hold, as names or as {name: value}.
     bounds: {name: (low, high)}, which also frees them. By default the paper's bounds, or else
         a factor of 10 (for a potential, 30 mV) either side of the start.
     gain: "free" or a number; by default free for current, and 1 for voltage.
-    offset: "free" or a number, in pA or mV.
+    offset: a number in pA or mV, "free" for one that all sweeps share, or "each" for one in each
+        sweep. By default "free", and "each" for an a-wave.
     error: "plain" least squares, or "relative" to each sweep's peak (Hamer's relLSQerr).
-    window: (start, stop) in ms, to fit only part of the recording.
+    window: (start, stop) in ms, to fit only part of the recording. For an a-wave it is by default
+        from 20 ms before the flash until 20 ms after.
+    leading_edge: an a-wave is fitted only until it reaches this share of its trough; None fits
+        all of the window.
     restarts: further starts, drawn around the first from `seed`. They share the cores.
     progress: whether a long fit shows a progress bar.
     """
-    variable = _variable(model, recording)
+    variable = options.variable(model, recording)
+    erg, is_formula = variable == "a_wave", isinstance(model, AWave)
     checks.choice("error", error, ("plain", "relative"))
     restarts, seed = checks.integer("restarts", restarts), checks.integer("seed", seed)
     gain = ("free" if variable == "i_photo" else 1.0) if gain is None else gain
-    held_gain, held_offset = _held("gain", gain, "positive"), _held("offset", offset, "any")
-    done = _experiment(recording, photons, flash_start, flash_duration, light, stimuli)
-    done = done.on(background)
-    model, free_space = space.define(model, variable, free, fixed, bounds)
-    inside = _inside(recording, window)
-
-    t, values = recording.t[inside] - done.origin, recording.values[:, inside]
-    starts = bins(t, _BIN_WIDTH)
-    times, data = bin_means(t, starts), bin_means(values, starts)
-    counts = np.add.reduceat(~np.isnan(values), starts, axis=1)
-    _require_size(counts, len(free_space.names), times)
-    peaks = np.nanmax(abs(diagnostics.responses(recording.t - done.origin, recording.values)), 1)
-    if error == "relative" and not peaks.all():
-        raise BadValueError('a sweep is flat, so it has no peak for error="relative"')
-    weights = np.sqrt(counts) / (peaks[:, None] if error == "relative" else 1)
-
-    trials = Trials(model, done.sweeps, variable, times)
-    solver, _ = trials.prepare(free_space.named(np.zeros(len(free_space.names))))
-    problem = Problem(
-        trials, free_space, solver, np.nan_to_num(data), weights, held_gain, held_offset
+    gain = options.number_or("gain", gain, "positive")
+    offset = ("each" if erg else "free") if offset is None else offset
+    offset = options.number_or("offset", offset, "any", "each")
+    delay = ("free" if erg and not is_formula else 0) if delay is None else delay
+    settings, free_settings = options.settings(delay, collecting_area, erg)
+    low_pass = options.low_pass(filter, recording)
+    experiment = describe(
+        recording,
+        photons=photons,
+        start=flash_start,
+        duration=flash_duration,
+        light=light,
+        stimuli=stimuli,
+        background=background,
+        per_area=collecting_area is not None,
+        eye=eye,
+        erg=erg,
     )
-    first = problem.traces(np.zeros((1, len(free_space.names))))[0]
-    diagnostics.require_response(times, data, first, recording.unit)
+    mistaken = erg_signs(recording, experiment.origin) if variable == "v" else None
+    chosen: dict[str, object] = {"error": error, "restarts": restarts, "seed": seed}
+    if erg:
+        if is_formula and any(len(sweep) > 1 for sweep in experiment.sweeps):
+            raise BadValueError("the a-wave's formula takes one flash in darkness; fit a cascade")
+        share = checks.optional("leading_edge", leading_edge, "positive")
+        chosen["leading_edge"] = checks.optional("leading_edge", share, "fraction")
+        used, trough = on_leading_edge(recording, experiment, window, share)
+        formula = model if isinstance(model, AWave) else AWave(eye.species if eye else "mouse")
+        fixed = (
+            fixed if fixed is None or isinstance(fixed, Mapping) else checks.names("fixed", fixed)
+        )
+        settings += options.a_wave_settings(formula, None if "r_max" in (fixed or ()) else trough)
+        free_settings = ["r_max", *free_settings]
+    else:
+        used = in_window(recording, window)
+    model, free_space = space.define(model, variable, free, fixed, bounds, settings, free_settings)
+    samples = Samples.of(recording, experiment, used, offset == "each", erg)
+    samples.require_enough(len(free_space.names))
+
+    origin = np.zeros(len(free_space.names))
+    prediction, _ = Prediction(
+        model,
+        tuple(experiment.sweeps[sweep] for sweep in samples.repeats.first),
+        variable,
+        samples.times,
+        low_pass,
+        free_space.settings,
+        dict(zip(free_space.names, free_space.low, strict=True)).get("delay")
+        if "delay" in free_space.settings
+        else None,
+    ).prepared(free_space.named(origin))
+    data, weights = np.nan_to_num(samples.data), samples.weights(error)
+    problem = Problem(prediction, free_space, data, weights, gain, offset)
+    first = problem.traces(origin[None])[0]
+    diagnostics.require_response(samples.times, samples.data, first, recording.unit, mistaken)
 
     problem, attempts, notes = _solved(problem, restarts, seed, progress)
     x = attempts[0].x
-    scaling = problem.scaling(problem.traces(x[None])[0])
-    errors = uncertainty.estimate(problem, x)
-    notes += diagnostics.notes(problem, attempts, errors, scaling[0])
+    errors, trace = uncertainty.estimate(problem, x, samples.repeats, samples.scatter)
+    assumed, doubted = assumptions.of(problem, x, errors, recording, filter is None, free is None)
+    notes += [*diagnostics.notes(problem, attempts, errors, trace), *doubted]
+    notes = [diagnostics.mistaken_erg(mistaken), *notes] if mistaken else notes
     for note in notes:
         warn(note)
-    whole = replace(problem, trials=replace(trials, times=recording.t - done.origin))
     return Fit(
         problem,
         x,
         errors,
-        scaling,
+        problem.scaling(trace),
         recording=recording,
-        experiment=done,
-        trace=whole.traces(x[None])[0],
-        inside=inside,
-        peaks=peaks,
-        settings={"error": error, "restarts": restarts, "seed": seed},
+        experiment=experiment,
+        samples=samples,
+        trace=_at_every_sample(problem, x, trace, recording.t - experiment.origin),
+        eye=eye,
+        chosen=chosen,
+        assumptions=(*experiment.assumptions, *assumed),
         notes=tuple(notes),
     )
 
@@ -125,79 +179,22 @@ def _solved(
     attempts.sort(key=lambda attempt: attempt.cost)
     if np.isinf(attempts[0].cost):
         raise SimulationError("the model could not be run from any start; narrow the bounds")
-    solver, notes = problem.trials.prepare(problem.space.named(attempts[0].x))
-    if (solver.dt or 0) < (problem.solver.dt or 0):
-        problem = replace(problem, solver=solver)
+    suited, notes = problem.prediction.prepared(problem.space.named(attempts[0].x))
+    if suited.step < problem.prediction.step:
+        problem = replace(problem, prediction=suited)
         attempts[:1] = search.descend(problem, [Attempt(attempts[0].x)], progress)
     return problem, attempts, [note.removesuffix(".") for note in notes]
 
 
-def _variable(model: Cell, recording: Recording) -> str:
-    if not isinstance(model, Cell):
-        raise BadTypeError(f"fit takes one cell, such as Cascade(name) or Rod(), not {model!r:.60}")
-    if not isinstance(recording, Recording):
-        raise BadTypeError(
-            "fit takes a Recording, from rodneuron.data.read_recording(path) or "
-            f"rodneuron.data.Recording(t, values, unit); not {recording!r:.60}"
-        )
-    for name in model.varying:
-        raise BadValueError(f"{name} has several values, but a fit is of one cell")
-    if recording.unit == "mV" and model.kind == "cascade":
-        raise BadValueError(
-            f"the recording is a voltage, and the cascade {model.label} has none. Fit a rod "
-            f"that it drives, with cascade={model.label!r}"
-        )
-    return "v" if recording.unit == "mV" else "i_photo"
-
-
-def _held(name: str, value: float | str, domain: checks.Domain) -> float | None:
-    if not isinstance(value, str):
-        return checks.number(name, value, domain)
-    if value != "free":
-        raise BadValueError(f'{name} must be "free" or a number; got {value!r}')
-    return None
-
-
-def _experiment(
-    recording: Recording,
-    photons: ArrayLike | None,
-    start: ArrayLike | None,
-    duration: ArrayLike | None,
-    light: ArrayLike | None,
-    stimuli: Stimuli | None,
-) -> Experiment:
-    if sum(option is not None for option in (photons, light, stimuli)) > 1:
-        raise BadValueError("give only one of photons, light and stimuli")
-    if photons is not None:
-        return experiment.flashes(recording, photons, start, duration)
-    if start is not None or duration is not None:
-        raise BadValueError("flashes also need photons=..., the R* of each; it is never guessed")
-    if stimuli is not None:
-        return experiment.listed(recording, stimuli)
-    return experiment.sampled(recording, light)
-
-
-def _inside(recording: Recording, window: tuple[float, float] | None) -> np.ndarray:
-    t = recording.t
-    ends = t[[0, -1]] if window is None else checks.series("window", window)
-    if len(ends) != 2 or not (inside := (t >= ends[0]) & (t <= ends[1])).any():
-        raise BadValueError(
-            f"window must be (start, stop) in ms, and hold some of the recording's {t[0]:g} to "
-            f"{t[-1]:g} ms; got {window!r:.60}"
-        )
-    return inside
-
-
-def _require_size(counts: Floats, free: int, times: Floats) -> None:
-    if np.count_nonzero(counts) <= free + 2:
-        raise BadValueError(
-            f"{np.count_nonzero(counts)} samples over {np.ptp(times):.3g} ms cannot fix {free} "
-            "parameters. Check time_unit=... and window=..."
-        )
-    if times[-1] <= 0:
-        raise BadValueError("the window ends before the light begins")
-    machine.require_memory(
-        8 * 8 * counts.size * (free + 3) * machine.cores(),
-        f"a fit to {counts.size:,} samples",
-        "Downsample the recording, or fit fewer sweeps.",
-    )
+def _at_every_sample(problem: Problem, x: Floats, trace: Floats, t: Floats) -> Floats:
+    """The prediction at all of the times `t`. An a-wave's is NaN far from the fitted samples."""
+    prediction = problem.prediction
+    if np.array_equal(t, prediction.times):
+        return trace
+    shown = np.ones(len(t), bool)
+    if prediction.variable == "a_wave":
+        shown = (t >= prediction.times[0] - 1) & (t <= prediction.times[-1] + SHOWN)
+    whole = np.full((len(trace), len(t)), np.nan)
+    everywhere = replace(problem, prediction=replace(prediction, times=t[shown]))
+    whole[:, shown] = everywhere.traces(x[None])[0]
+    return whole

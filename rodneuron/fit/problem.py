@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rodneuron.checks import Floats
-from rodneuron.engine.plan.variants import Trials
-from rodneuron.engine.run.runner import Solver
 from rodneuron.errors import RodNeuronError
+from rodneuron.fit.prediction import Prediction
 from rodneuron.fit.space import Space
 
 _DIFFERENCE_STEP = 1e-4
@@ -16,18 +15,18 @@ _DIFFERENCE_STEP = 1e-4
 
 @dataclass(frozen=True)
 class Problem:
-    """Fits gain * model + offset to `data`. None leaves the gain or the offset free.
+    """Fits gain * prediction + offset to `data`.
 
     `data` and `weights` are [sweep, sample]; the weight is 0 where there is no sample.
+    `gain` is a number or "free". So is `offset`, or "each" for a free one in each sweep.
     """
 
-    trials: Trials
+    prediction: Prediction
     space: Space
-    solver: Solver
     data: Floats
     weights: Floats
-    gain: float | None
-    offset: float | None
+    gain: float | str
+    offset: float | str
 
     @cached_property
     def used(self) -> np.ndarray:
@@ -36,32 +35,36 @@ class Problem:
     @cached_property
     def total(self) -> float:
         """The weighted sum of squares of the data about its mean."""
-        mean = np.average(self.data, weights=self.weights**2)
-        return float(((self.weights * (self.data - mean)) ** 2).sum())
+        return float(((self.weights * (self.data - self.mean(self.data))) ** 2).sum())
+
+    def mean(self, rows: Floats) -> Floats:
+        """The weighted mean of `rows`; of each sweep, if each has its own offset."""
+        axis, squares = -1 if self.offset == "each" else (-2, -1), self.weights**2
+        total = np.maximum(squares.sum(axis, keepdims=True), 1e-300)
+        return (squares * rows).sum(axis, keepdims=True) / total
 
     def traces(self, points: Floats) -> Floats:
-        """The model at each row of `points`, as [point, sweep, sample]."""
-        values = dict(zip(self.space.names, self.space.values(points).T, strict=True))
-        return self.trials.run(values, self.solver)
+        """The prediction at each row of `points`, as [point, sweep, sample]."""
+        return self.prediction(
+            dict(zip(self.space.names, self.space.values(points).T, strict=True))
+        )
 
-    def scaling(self, trace: Floats) -> tuple[float, float]:
+    def scaling(self, trace: Floats) -> tuple[float, Floats]:
         """The best gain and offset for a trace. They are linear, so they need no search.
 
         The gain is never negative: a recording of the wrong sign must not fit.
         """
-        weights = self.weights**2
-        level, target = 0.0, self.offset or 0.0
-        if self.offset is None:
-            level, target = (
-                np.average(trace, weights=weights),
-                np.average(self.data, weights=weights),
-            )
+        level, target = (
+            (self.mean(trace), self.mean(self.data))
+            if isinstance(self.offset, str)
+            else (np.zeros((1, 1)), self.offset)
+        )
         gain = self.gain
-        if gain is None:
-            power = (weights * (trace - level) ** 2).sum()
-            shared = (weights * (trace - level) * (self.data - target)).sum()
-            gain = max(shared / power, 0.0) if power > 0 else 0.0
-        return float(gain), float(target - gain * level)
+        if isinstance(gain, str):
+            weighted = self.weights**2 * (trace - level)
+            power = (weighted * (trace - level)).sum()
+            gain = max((weighted * (self.data - target)).sum() / power, 0.0) if power > 0 else 0.0
+        return float(gain), target - gain * level
 
     def residuals(self, trace: Floats) -> Floats:
         """Weighted, as [sweep, sample]."""
@@ -69,7 +72,7 @@ class Problem:
         return self.weights * (gain * trace + offset - self.data)
 
     def differences(self, x: Floats) -> tuple[Floats, Floats]:
-        """The traces at `x` and after a step to each coordinate in turn, and the steps."""
+        """The traces at `x` and after a small step in each coordinate in turn, and the steps."""
         low, high = self.space.limits
         size = np.minimum(_DIFFERENCE_STEP, (high - low) / 4)
         steps = np.where(x + size < high, size, -size)

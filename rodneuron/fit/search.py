@@ -46,7 +46,7 @@ def descend(problem: Problem, attempts: list[Attempt], progress: bool) -> list[A
             after = batch.spread(partial(_advance, problem), before, progress=False)
             best = min(attempt.cost for attempt in (*attempts, *after))
             for index, old, new in zip(tuple(active), before, after, strict=True):
-                attempts[index] = new
+                attempts[index] = new = _ordered(problem, new)
                 # At its present pace, would it ever catch up with the best?
                 hopeless = new.cost * (new.cost / (old.cost or np.inf)) ** rounds_left > best
                 if new.settled or hopeless or np.isinf(new.cost):
@@ -56,6 +56,13 @@ def descend(problem: Problem, attempts: list[Attempt], progress: bool) -> list[A
             if not active:
                 break
     return attempts
+
+
+def _ordered(problem: Problem, attempt: Attempt) -> Attempt:
+    """The same response with an exchangeable pair in order, where a bound may no longer hold it."""
+    x = problem.space.ordered(attempt.x)
+    released = (x != attempt.x).any() and problem.space.on_bounds(attempt.x)
+    return Attempt(x, attempt.cost, attempt.settled and not released)
 
 
 def _advance(problem: Problem, attempt: Attempt) -> Attempt:

@@ -1,32 +1,42 @@
 """The free parameters, their bounds, and the coordinates in which they are searched."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rodneuron import checks
+from rodneuron.analysis.a_wave import AWave
 from rodneuron.checks import Floats
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.fit.exchange import Exchange
 from rodneuron.models import usual
+from rodneuron.models.schema import Parameter
 
 Bounds = Mapping[str, tuple[float, float]]
 
 _FACTOR = 10.0  # the default range, either side of the starting value
 _MILLIVOLTS = 30.0
+_NEAR_BOUND = 0.002  # of the range
+_OPTIONS = ("gain", "offset", "delay", "collecting_area")
 
 
 @dataclass(frozen=True)
 class Space:
     """The free parameters and their bounds. The search moves in coordinates that are 0 at `start`,
     in which 1 is a factor e, or a sixth of the range of a parameter that may be zero or less.
+
+    settings: the starting or held value of what a fit can vary outside the model, such as a delay.
+    exchange: the pair of free parameters, if any, that the data cannot put in order.
     """
 
     names: tuple[str, ...]
     start: Floats
     low: Floats
     high: Floats
+    settings: Mapping[str, float]
+    exchange: Exchange | None = None
 
     @property
     def _logarithmic(self) -> np.ndarray:
@@ -55,54 +65,120 @@ class Space:
         """How fast each parameter changes with its coordinate."""
         return np.where(self._logarithmic, self.values(x), (self.high - self.low) / 6)
 
+    def on_bounds(self, x: Floats) -> dict[str, str]:
+        """Which bound, "lower" or "upper", each parameter sits on, if any."""
+        low, high = self.limits
+        return {
+            name: "lower" if share < 0.5 else "upper"
+            for name, share in zip(self.names, (x - low) / (high - low), strict=True)
+            if min(share, 1 - share) < _NEAR_BOUND
+        }
+
+    def ordered(self, x: Floats) -> Floats:
+        """`x` with an exchangeable pair in its order, if the bounds allow that."""
+        low, high = self.limits
+        moved = x if self.exchange is None else self.exchange.ordered(x)
+        return moved if ((low <= moved) & (moved <= high)).all() else x
+
 
 def define(
-    model: Cell,
+    model: Cell | AWave,
     variable: str,
     free: str | Iterable[str] | None,
     fixed: str | Iterable[str] | Mapping[str, float] | None,
     bounds: Bounds | None,
-) -> tuple[Cell, Space]:
-    """`model` with any fixed values set, and the space of the free parameters."""
+    settings: Iterable[Parameter] = (),
+    free_settings: Iterable[str] = (),
+) -> tuple[Cell | AWave, Space]:
+    """`model` with any fixed values set, and the space of the free parameters.
+
+    `settings` can be freed, fixed and bounded like the model's own parameters.
+    """
     if bounds is not None and not isinstance(bounds, Mapping):
         raise BadTypeError(f"bounds must be {{name: (low, high)}}, not {bounds!r:.60}")
-    bounds = bounds or {}
+    bounds, outside = bounds or {}, {setting.name: setting for setting in settings}
+    for name in outside.keys() & model.definitions if isinstance(model, Cell) else ():
+        raise BadValueError(f"this fit has a {name} of its own; rename that of {model.label}")
     held = () if fixed is None else checks.names("fixed", fixed)
     asked = () if free is None else checks.names("free", free)
     asked += checks.names("the keys of bounds", bounds)
     for name in (*asked, *held):
-        if name in ("gain", "offset") and name not in model.definitions:
+        if name in _OPTIONS and name not in model.definitions | outside:
             raise BadValueError(f"{name} is not a parameter of the model; use the option {name}=")
-        checks.choice(f"{model.label} parameter", name, model.definitions)
+        checks.choice(f"{model.label} parameter", name, model.definitions | outside)
         if name in asked and name in held:
             raise BadValueError(f"{name} is fixed, so it cannot also be free or have bounds")
     if isinstance(fixed, Mapping):
-        model = model.replace(**{n: checks.number(f"fixed[{n!r}]", v) for n, v in fixed.items()})
-    offered = (*(_usual(model, variable) if free is None else ()), *asked)
-    names = tuple(name for name in dict.fromkeys(offered) if name not in held)
+        given = {n: checks.number(f"fixed[{n!r}]", value) for n, value in fixed.items()}
+        model = model.replace(**{n: v for n, v in given.items() if n in model.definitions})
+        outside |= {n: replace(outside[n], value=v) for n, v in given.items() if n in outside}
+
+    free_settings = tuple(free_settings)
+    offered = _usual(model, variable) if free is None else []
+    if "collecting_area" in free_settings:
+        offered = [name for name in offered if name not in amplification(model)]
+    names = tuple(n for n in dict.fromkeys((*offered, *asked, *free_settings)) if n not in held)
     if not names:
         raise BadValueError(f"no parameter of {model.label} is free; name some with free=...")
-    ranges = [_given(model, n, bounds[n]) if n in bounds else _default(model, n) for n in names]
-    low, high = np.transpose(ranges)
-    start = np.clip([float(model.parameters[name]) for name in names], low, high)
-    return model, Space(names, start, low, high)
+    values = {name: setting.value for name, setting in outside.items()}
+    start = [values[n] if n in values else float(model.parameters[n]) for n in names]
+    known, widened = model.definitions | outside, set(offered) & set(usual.BEYOND_THE_PAPER)
+    definitions = [
+        replace(known[n], fitted_within=None) if n in widened else known[n] for n in names
+    ]
+    low, high = np.transpose(
+        [
+            _given(p, bounds[p.name]) if p.name in bounds else _default(p, value)
+            for p, value in zip(definitions, start, strict=True)
+        ]
+    )
+    space = Space(names, np.clip(start, low, high), low, high, values)
+    return model, replace(space, exchange=_exchange(model, space, bounds))
 
 
-def _usual(model: Cell, variable: str) -> list[str]:
-    names = [name for name, p in model.definitions.items() if p.fitted_within]
-    names = names or [n for m in model.mechanisms for n in usual.CASCADES.get(m.suffix, ())]
-    names += [n for m in model.mechanisms for n in usual.ALWAYS.get(m.suffix, ())]
+def amplification(model: Cell | AWave) -> list[str]:
+    """The parameter that scales the effect of each R*, if the model is known to have one."""
+    if isinstance(model, AWave):
+        return ["amplification"]
+    suffixes = [mechanism.suffix for mechanism in model.mechanisms]
+    return [usual.AMPLIFICATION[suffix] for suffix in suffixes if suffix in usual.AMPLIFICATION]
+
+
+def _usual(model: Cell | AWave, variable: str) -> list[str]:
+    if isinstance(model, AWave):
+        return ["amplification", "t_eff"]
+    if variable == "a_wave":
+        return amplification(model)
+    names = [
+        name
+        for m in model.mechanisms
+        for name in usual.CASCADES.get(m.suffix, [p.name for p in m.parameters if p.fitted_within])
+    ]
     for mechanism in model.mechanisms if variable == "v" else ():
         if mechanism.current in usual.CURRENTS and model.open_fractions.get(mechanism.current, 1):
             names += [p.name for p in mechanism.parameters if p.variable == mechanism.strength]
     return [name for name in names if model.parameters.get(name)]
 
 
-def _default(model: Cell, name: str) -> tuple[float, float]:
-    definition, value = model.definitions[name], float(model.parameters[name])
+def _exchange(model: Cell | AWave, space: Space, bounds: Bounds) -> Exchange | None:
+    """The model's exchangeable pair, if it is free and the user has not bounded both of it."""
+    for mechanism in model.mechanisms if isinstance(model, Cell) else ():
+        names = usual.EXCHANGEABLE.get(mechanism.suffix)
+        if names and set(names) <= set(space.names) and not set(names[:2]) <= set(bounds):
+            first, second, *others = (np.equal(space.names, name) * 1.0 for name in names)
+            gradient, direction = first - second, (first - second - sum(others)) / 2
+            gap = float(np.log(space.start @ first / (space.start @ second)))
+            if gap < 0:
+                return Exchange(names[1], names[0], -gap, -gradient, -direction)
+            return Exchange(names[0], names[1], gap, gradient, direction)
+    return None
+
+
+def _default(definition: Parameter, value: float) -> tuple[float, float]:
+    name = definition.name
     if definition.fitted_within:
         low, high = definition.fitted_within
-        if low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
+        if low - 1e-9 * abs(low) <= value <= high + 1e-9 * abs(high):
             return low, high
     if definition.unit == "mV" and definition.domain == "any" and not name.endswith("_k"):
         return value - _MILLIVOLTS, value + _MILLIVOLTS
@@ -113,11 +189,11 @@ def _default(model: Cell, name: str) -> tuple[float, float]:
     return low, min(high, most)
 
 
-def _given(model: Cell, name: str, pair: object) -> tuple[float, float]:
-    definition = model.definitions[name]
+def _given(definition: Parameter, pair: object) -> tuple[float, float]:
+    name = definition.name
     ends = checks.series(f"the bounds of {name}", pair, definition.domain)
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise BadValueError(f"the bounds of {name} must be (low, high), rising; got {pair!r:.60}")
-    if ends[1] > (definition.maximum or np.inf):
+    if definition.maximum is not None and ends[1] > definition.maximum:
         raise BadValueError(f"the bounds of {name} must be at most {definition.maximum:g}")
     return float(ends[0]), float(ends[1])

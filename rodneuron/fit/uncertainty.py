@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import solve_toeplitz
+from scipy.special import chdtri
 
 from rodneuron.checks import Floats
 from rodneuron.fit.problem import Problem
+from rodneuron.fit.repeats import Repeats
 
 _NEGLIGIBLE = 1e-7  # relative to the strongest direction; below it, derivatives are rounding
 _SOLVER_ERROR = 1e-4  # of the data's spread: even noise-free data fix nothing more finely
+_BY_CHANCE = 0.1  # how often repeats may seem to scatter more than their noise explains
 _PASSES = 3
 _HIGHEST_ORDER = 12
 _SIGNIFICANT = 2.5  # standard errors
@@ -22,6 +25,8 @@ class Uncertainty:
 
     `alone` is the error that each would have if all the others were known.
     `independent` is how many independent samples the residuals are worth.
+    `directions` are orthonormal, and span the changes in the residuals that the fit can make.
+    `from_repeats` are the names whose errors the scatter between repeats has widened.
     """
 
     names: tuple[str, ...]
@@ -29,50 +34,92 @@ class Uncertainty:
     alone: Floats
     correlation: Floats
     independent: float
+    directions: Floats
+    from_repeats: tuple[str, ...]
 
 
-def estimate(problem: Problem, x: Floats) -> Uncertainty:
-    """The linearised covariance J⁺ Σ J⁺ᵀ, with the noise covariance Σ taken from the residuals."""
-    (trace, *stepped), steps = problem.differences(x)
-    gain, _ = problem.scaling(trace)
-    slopes = {
-        name: gain * (moved - trace) / step
-        for name, moved, step in zip(problem.space.names, stepped, steps, strict=True)
-    }
-    columns, names = list(slopes.values()), list(slopes)
-    if problem.gain is None:
-        columns, names = [*columns, gain * trace], [*names, "gain"]
-    if problem.offset is None:
-        columns, names = [*columns, np.ones_like(trace)], [*names, "offset"]
-    jacobian = (np.array(columns) * problem.weights).reshape(len(names), -1)
+def estimate(
+    problem: Problem, x: Floats, repeats: Repeats, scatter: Floats
+) -> tuple[Uncertainty, Floats]:
+    """The errors at the best point `x`, and the prediction there.
+
+    The covariance is the linearised J⁺ Σ J⁺ᵀ. The noise covariance Σ comes from the spectrum of
+    the residuals, or from the `scatter` between repeats where that shows more.
+    """
+    exchange = problem.space.exchange
+    apart = x if exchange is None else np.clip(exchange.apart(x), *problem.space.limits)
+    names, jacobian, trace = _jacobian(problem, apart)
+    if (apart != x).any():
+        trace = problem.traces(x[None])[0]
     norms = np.linalg.norm(jacobian, axis=1)
     effective = norms > _NEGLIGIBLE * np.sqrt(problem.total)
-    norms = np.where(effective, norms, np.inf)
-    left, strengths, right = np.linalg.svd(
-        jacobian[effective] / norms[effective, None], full_matrices=False
-    )
+    norms = np.where(effective, norms, 1)
+    scaled = jacobian / norms[:, None]
+    left, strengths, right = np.linalg.svd(scaled[effective], full_matrices=False)
     directions = right.reshape(-1, *trace.shape)
-    noise, independent = noise_along(directions, problem.residuals(trace), problem.used)
-    noise = noise + np.eye(len(noise)) * _SOLVER_ERROR**2 * problem.total / problem.used.sum()
-
+    noise, independent = residual_noise(problem, directions, problem.residuals(trace))
     inverse, forward = np.zeros((2, len(names), len(strengths)))
-    inverse[effective] = left / np.maximum(strengths, _NEGLIGIBLE)
-    forward[effective] = left * strengths
+    inverse[effective] = left / np.maximum(strengths, _NEGLIGIBLE) / norms[effective, None]
+    forward[effective] = left * strengths / norms[effective, None]
     covariance = inverse @ noise @ inverse.T
-    spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+
+    widening = np.ones(len(names))
+    if freedom := repeats.degrees_of_freedom:
+        weighted = directions * problem.weights
+        shifts = inverse @ np.array([(d[repeats.group] * scatter).sum(axis=1) for d in weighted])
+        ratio = (shifts**2).sum(axis=1) / np.maximum(np.diag(covariance), 1e-300)
+        widening = np.where(ratio > chdtri(freedom, _BY_CHANCE) / freedom, np.sqrt(ratio), 1)
+        covariance *= np.outer(widening, widening)
+    if exchange is not None:
+        covariance = exchange.covariance(covariance, x)
+    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     alone = np.sqrt(np.abs(np.diag(forward @ noise @ forward.T)))
-    return Uncertainty(
+    found = Uncertainty(
         tuple(names),
-        np.where(effective, spread / norms, np.inf),
-        np.where(effective, alone / norms, np.inf),
-        np.where(np.eye(len(names)), 1.0, covariance / spread / spread[:, None]),
+        np.where(effective, errors, np.inf),
+        np.where(effective, alone, np.inf),
+        np.where(np.eye(len(names)), 1.0, covariance / errors / errors[:, None]),
         independent,
+        directions,
+        tuple(name for name, factor in zip(names, widening, strict=True) if factor > 1),
     )
+    return found, trace
 
 
-def noise_along(directions: Floats, residuals: Floats, used: np.ndarray) -> tuple[Floats, float]:
+def _jacobian(problem: Problem, x: Floats) -> tuple[list[str], Floats, Floats]:
+    """The names of all that is free, the weighted slopes against each, and the prediction."""
+    (trace, *stepped), steps = problem.differences(x)
+    gain, _ = problem.scaling(trace)
+    columns = [gain * (moved - trace) / step for moved, step in zip(stepped, steps, strict=True)]
+    names = list(problem.space.names)
+    if problem.gain == "free":
+        columns, names = [*columns, gain * trace], [*names, "gain"]
+    if problem.offset == "free":
+        columns, names = [*columns, np.ones_like(trace)], [*names, "offset"]
+    slopes = np.array(columns)
+    if problem.offset == "each":
+        slopes -= problem.mean(slopes)
+    return names, (slopes * problem.weights).reshape(len(names), -1), trace
+
+
+def residual_noise(problem: Problem, directions: Floats, residuals: Floats) -> tuple[Floats, float]:
+    """`noise_along` for a fit's weighted residuals, and never less than the solver's own error."""
+    levels = None
+    if problem.offset == "each":
+        sizes = np.linalg.norm(problem.weights, axis=1, keepdims=True)
+        levels = problem.weights / np.maximum(sizes, 1e-300)
+    noise, independent = noise_along(directions, residuals, problem.used, levels)
+    floor = _SOLVER_ERROR**2 * problem.total / problem.used.sum()
+    return noise + floor * np.eye(len(noise)), independent
+
+
+def noise_along(
+    directions: Floats, residuals: Floats, used: np.ndarray, levels: Floats | None = None
+) -> tuple[Floats, float]:
     """The covariance of the noise along orthonormal `directions`, each [sweep, sample], and how
     many independent samples it is worth. Each sweep has its own variance; all share a spectrum.
+
+    `levels` has, for each sweep, one more direction that was fitted in that sweep alone.
     """
     samples, count = residuals.shape[1], used.sum()
     sizes = np.sqrt((residuals**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1))[:, None]
@@ -82,7 +129,8 @@ def noise_along(directions: Floats, residuals: Floats, used: np.ndarray) -> tupl
     if not seen.any():
         return np.zeros((len(directions),) * 2), float(count)
     # The fit absorbs the noise along its own directions, which are slow. Put that share back.
-    absorbed = (np.abs(rfft(directions, length)) ** 2).sum(axis=(0, 1)) / count
+    fitted = directions if levels is None else np.vstack([directions, levels[None]])
+    absorbed = (np.abs(rfft(fitted, length)) ** 2).sum(axis=(0, 1)) / count
     spectrum = _smoothed(seen, count)
     for _ in range(_PASSES):
         spectrum = _smoothed(seen + absorbed * spectrum, count)

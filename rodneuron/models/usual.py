@@ -1,20 +1,41 @@
 """The parameters that a fit frees unless told otherwise, by mechanism. The choice is ours.
 
-A parameter set whose paper lists its own free parameters uses those instead.
+Each list is one that a family of flashes from dim to saturating determines. A parameter is left
+out if others can make up for a change in it, since the fit would then have no single answer.
 """
 
 _HAMER = ("tau_r", "tau_e", "nu", "beta_dark", "k_c", "n_ca", "n_cg")
 
 CASCADES: dict[str, tuple[str, ...]] = {
-    "rn_hamer_i": (*_HAMER, "j_sat", "buffering"),
-    "rn_hamer_d": (*_HAMER, "e_total", "gamma", "k1", "k2"),
+    "rn_hamer_i": (*_HAMER, "buffering"),
+    "rn_hamer_d": (*_HAMER, "e_total", "k2"),
     "rn_chen": ("sigma", "phi", "eta", "gamma", "beta", "k_gc"),
-    "rn_forti": ("alpha1", "epsilon", "beta1", "tau2", "sigma", "v_bar", "e_total", "k2"),
+    "rn_forti": ("alpha1", "epsilon", "beta1", "v_bar", "e_total", "k2"),
+    "rn_gross": ("k_r", "k_e", "nu", "beta_dark", "n_cyc", "buffering"),
 }
 
-# Hamer gives no bounds for b, but it differs in every fit, and without it one of his sets
-# cannot be fitted to another.
-ALWAYS: dict[str, tuple[str, ...]] = {"rn_hamer_d": ("b",)}
+# These make up for others that the paper freed and the lists above hold. Among the usual
+# parameters they therefore get the default range, and not the paper's bounds.
+BEYOND_THE_PAPER = ("k_c", "e_total", "buffering")
+
+# The parameter that scales the effect of each R*. It is all that an a-wave determines, and it
+# has the same effect as the collecting area.
+AMPLIFICATION = {
+    "rn_hamer_i": "nu",
+    "rn_hamer_d": "nu",
+    "rn_chen": "gamma",
+    "rn_forti": "epsilon",
+    "rn_gross": "nu",
+}
+
+# Exchanging the first two leaves the response as it was, if any others keep their ratio to the
+# second. Where a model has the two equal, a fit makes the first the larger.
+EXCHANGEABLE: dict[str, tuple[str, ...]] = {
+    "rn_hamer_i": ("tau_e", "tau_r"),
+    "rn_hamer_d": ("tau_e", "tau_r"),
+    "rn_chen": ("sigma", "phi", "eta"),
+    "rn_gross": ("k_r", "k_e"),
+}
 
 # A fit to voltage also frees the strength of each of these currents that the cell has.
-CURRENTS = ("i_h", "i_kx", "i_kv", "i_leak")
+CURRENTS = ("i_h", "i_kx", "i_leak")

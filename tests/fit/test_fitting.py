@@ -45,14 +45,17 @@ def fitted(recording):
     return fit(ELSEWHERE, recording, **QUICK)
 
 
+@quiet
 @pytest.mark.parametrize("name", ["fig8", "fig9"])
 def test_other_sets_are_fitted_from_fig7_to_the_noise_floor(name):
     t, clean = family(name)
     recording = noisy(t, clean, seed=0)
-    with pytest.warns(rn.RodNeuronWarning) as caught:
-        fitted = fit(FIG7, recording, photons=PHOTONS, restarts=0)
-    assert fitted.rms_error <= np.sqrt(np.mean((recording.values - clean) ** 2))
-    assert any("cannot tell apart" in str(warning.message) for warning in caught)
+    fitted = fit(FIG7, recording, photons=PHOTONS, restarts=0)
+    # The sets also differ in b, gamma and k1, for which k_c and e_total only nearly make up.
+    assert fitted.rms_error < 1.001 * np.sqrt(np.mean((recording.values - clean) ** 2))
+    for each in (*FEW, "beta_dark", "n_ca", "n_cg", "k2"):
+        miss = fitted.parameters[each] - rn.Cascade(f"hamer2000/{name}").parameters[each]
+        assert abs(miss) < 3 * fitted.errors[each] < 0.2 * fitted.parameters[each]
 
 
 @pytest.mark.parametrize(("kind", "error"), [("white", "relative"), ("correlated", "plain")])
@@ -216,7 +219,15 @@ def test_restarts_give_the_same_fit_on_any_number_of_cores(recording, monkeypatc
     ("options", "message"),
     [
         ({"photons": None}, "never guessed"),
-        ({"photons": [13]}, "1 flash strength.*7 sweep"),
+        ({"photons": [13, 27]}, "2 flash strengths.*7 sweep"),
+        ({"filter": 30}, "Bessel"),
+        ({"delay": "auto"}, '"free" or a number'),
+        ({"free": "delay"}, "option delay="),
+        ({"offset": "own"}, '"each", "free" or a number'),
+        ({"collecting_area": 0}, "greater than zero"),
+        ({"eye": "mouse"}, "Eye"),
+        ({"eye": rn.analysis.Eye("mouse", scotopic_ratio=1)}, "this light is in R"),
+        ({"model": rn.analysis.AWave()}, "is a current"),
         ({"photons": [0] * 7}, "does not respond"),
         ({"flash_start": 9000}, "after the recording's end"),
         ({"light": np.ones(201)}, "only one of"),

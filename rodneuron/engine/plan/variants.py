@@ -34,20 +34,20 @@ class Trials:
     variable: str
     times: Floats
 
-    def prepare(self, values: Mapping[str, float]) -> tuple[Solver, list[str]]:
+    def prepare(self, values: Mapping[str, float], light: float = 1) -> tuple[Solver, list[str]]:
         """The solver that `simulate` would take for these parameters, and its warnings."""
-        job, notes = self._job({name: np.array([value]) for name, value in values.items()})
+        job, notes = self._job({n: np.array([v]) for n, v in values.items()}, np.array([light]))
         return worker.call(stepping.choose, job, None).solver, notes
 
-    def run(self, values: Mapping[str, Floats], solver: Solver) -> Floats:
-        """The traces for each variant's `values`, as [variant, sweep, sample]."""
-        job, _ = self._job(values)
+    def run(self, values: Mapping[str, Floats], solver: Solver, light: Floats) -> Floats:
+        """[variant, sweep, sample] for each variant's `values`, and its factor on all `light`."""
+        job, _ = self._job(values, light)
         traces = worker.call(runner.collect, job, solver)[self.variable]
         samples = np.searchsorted(job.recording.times, self.times)
         return traces[:, samples].reshape(-1, len(self.sweeps), len(samples))
 
-    def _job(self, values: Mapping[str, Floats]) -> tuple[Job, list[str]]:
-        count, variants = len(self.sweeps), max(map(len, values.values()), default=1)
+    def _job(self, values: Mapping[str, Floats], light: Floats) -> tuple[Job, list[str]]:
+        count, variants = len(self.sweeps), len(light)
         cell = self.cell.replace(**{name: np.repeat(v, count) for name, v in values.items()})
         network = Grid(cell, count * variants, g_gap=0).network()
         # Sweeps that share a stimulus share its time course in NEURON too.
@@ -55,7 +55,10 @@ class Trials:
         for index, stimuli in enumerate(self.sweeps):
             for stimulus in stimuli:
                 weights.setdefault(stimulus, np.zeros(count))[index] += 1
-        aimed = [s.replace(pattern=np.tile(w, variants)) for s, w in weights.items()]
+        aimed = [
+            s.replace(pattern=np.kron(light if s.port == "light" else np.ones(variants), w))
+            for s, w in weights.items()
+        ]
         inputs, cells = resolve(aimed, network), np.arange(network.size)
         channels = recording.plan(network, inputs, (self.variable,), cells)
         wanted = recording.Recording(channels, cells, np.union1d(0, np.maximum(self.times, 0)))

@@ -96,8 +96,6 @@ def _run(arguments: argparse.Namespace) -> None:
         options["leading_edge"] = (
             None if arguments.leading_edge == "none" else arguments.leading_edge
         )
-    if options["fixed"]:
-        options["fixed"] = _held_values(model, options["fixed"])
     output = files.folder(arguments.output)
     for path in arguments.files:
         if files.existing(path).resolve() in [(output / name).resolve() for name in FILES]:
@@ -186,7 +184,7 @@ def _recording(arguments: argparse.Namespace, options: dict[str, Any]) -> "Recor
 
 
 def _constraints(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The options `bounds` and `fixed`, in which a name with no value has None."""
+    """The options `bounds` and `fixed`."""
     fixed, bounds = {}, {}
     for item in arguments.fixed or ():
         name, equals, value = item.partition("=")
@@ -196,19 +194,6 @@ def _constraints(arguments: argparse.Namespace) -> dict[str, Any]:
         low, _, high = ends.partition(":")
         bounds[name] = [_number(end, item, "--bounds tau_r=0.1:1") for end in (low, high)]
     return {"fixed": fixed, "bounds": bounds}
-
-
-def _held_values(model: "Model", fixed: dict[str, float | None]) -> dict[str, float] | list[str]:
-    """`fixed` as names alone if it has no values, and otherwise with the model's own filled in."""
-    if all(value is None for value in fixed.values()):
-        return list(fixed)
-    own = model.parameters
-    return {
-        name: float(own[checks.choice(f"{model.label} parameter", name, own)])
-        if value is None
-        else value
-        for name, value in fixed.items()
-    }
 
 
 def _number(text: str, item: str, example: str) -> float:

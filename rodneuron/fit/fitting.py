@@ -40,7 +40,7 @@ def fit(
     filter: Bessel | Literal[False] | None = None,
     delay: float | str | None = None,
     free: str | Iterable[str] | None = None,
-    fixed: str | Iterable[str] | Mapping[str, float] | None = None,
+    fixed: str | Iterable[str] | Mapping[str, float | None] | None = None,
     bounds: space.Bounds | None = None,
     gain: float | str | None = None,
     offset: float | str | None = None,
@@ -73,7 +73,7 @@ def fit(
     delay: ms by which the recording lags the cell besides, or "free". By default 0, and free
         when a cascade is fitted to an ERG.
     free: the parameters to fit; by default the model's usual ones.
-    fixed: parameters to hold, as names or as {name: value}.
+    fixed: parameters to hold, as names or as {name: value}, where None keeps the model's.
     bounds: {name: (low, high)}, which also frees them. By default the paper's bounds, or else
         a factor of 10 (for a potential, 30 mV) either side of the start.
     gain: "free" or a number; by default free for current, and 1 for voltage.

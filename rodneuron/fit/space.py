@@ -85,7 +85,7 @@ def define(
     model: Cell | AWave,
     variable: str,
     free: str | Iterable[str] | None,
-    fixed: str | Iterable[str] | Mapping[str, float] | None,
+    fixed: str | Iterable[str] | Mapping[str, float | None] | None,
     bounds: Bounds | None,
     settings: Iterable[Parameter] = (),
     free_settings: Iterable[str] = (),
@@ -109,7 +109,11 @@ def define(
         if name in asked and name in held:
             raise BadValueError(f"{name} is fixed, so it cannot also be free or have bounds")
     if isinstance(fixed, Mapping):
-        given = {n: checks.number(f"fixed[{n!r}]", value) for n, value in fixed.items()}
+        given = {
+            n: checks.number(f"fixed[{n!r}]", value)
+            for n, value in fixed.items()
+            if value is not None
+        }
         model = model.replace(**{n: v for n, v in given.items() if n in model.definitions})
         outside |= {n: replace(outside[n], value=v) for n, v in given.items() if n in outside}
 

@@ -62,7 +62,9 @@ def _shared() -> Iterator[str]:
 def _rod(model: Model) -> Iterator[str]:
     assert model.capacitance is not None and model.photocurrent is not None
     yield ""
-    yield _call("rod", model.name, model.cascade or "", model.g_gap)
+    # The templates know one anatomy, and a cell of one compartment does not depend on it.
+    most = 3 if model.anatomy is SALAMANDER else 1
+    yield _call("rod", model.name, model.cascade or "", model.g_gap, most)
     yield _parameter(model.capacitance)
     for mechanism in (model.photocurrent, *model.mechanisms):
         yield from _mechanism(mechanism)

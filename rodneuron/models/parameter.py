@@ -38,7 +38,8 @@ class Parameter:
     value is spread over. For nS, pA, nF and pF, `scale` and `per_area` follow from the unit.
     `chosen` marks a value that no paper gives, and `fitted_within` the bounds of one that
     its paper fitted. Values must lie in `domain` ("any", "nonnegative", "positive" or
-    "fraction") and not above `maximum`.
+    "fraction") and not above `maximum`. `mark` says where the value comes from, and is printed
+    beside it. In a model that takes `celsius`, the value grows by `q10` for every 10 °C.
     """
 
     name: str
@@ -52,8 +53,12 @@ class Parameter:
     chosen: bool = False
     maximum: float | None = None
     fitted_within: tuple[float, float] | None = None
+    mark: str = ""
+    q10: float = 1.0
 
     def __post_init__(self) -> None:
+        if self.mark.startswith(("chosen", "tuned")):
+            object.__setattr__(self, "chosen", True)
         identifier("the parameter name", self.name)
         object.__setattr__(self, "variable", self.variable or self.name)
         identifier("the RANGE variable", self.variable)

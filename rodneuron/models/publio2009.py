@@ -52,7 +52,7 @@ def pool(units: Densities, influx: float, depth: float, tau: float) -> Mechanism
     return replace(barrow2009.POOL, parameters=parameters)
 
 
-_IH = Mechanism(
+IH = Mechanism(
     "rn_ih1",
     (*ohmic("h", 2.5, -32), *mirrored("h", "m", 1, -82, -10.66)),
     "i_h",
@@ -64,7 +64,7 @@ _units = Densities(area=100)
 _ROD = Model(
     "publio2009",
     (
-        _units(_IH),
+        _units(IH),
         _units(IK4),
         _units(publio2006.IKX).with_values(g_kx=1.04),
         _units(barrow2009.inactivating_calcium("ca")).with_values(g_ca=4, ca_h_rate=0.01),

@@ -55,7 +55,11 @@ class Mechanism:
 
     A cascade whose messengers diffuse gives `in_segments`: the suffix that takes its place in
     an outer segment of several segments. That one has the same RANGE names, and `segments` for
-    their number. Its file lies beside `source`, and is named after it.
+    their number. Its file lies beside `source`, and is named after it. `diffusion` lists the
+    parameters that only it has.
+
+    In a model that takes `celsius`, the current grows by `q10` for every 10 °C. `fixed_step`
+    says that CVODE is slow on this mechanism, so that `simulate` does not choose it.
     """
 
     suffix: str
@@ -70,6 +74,9 @@ class Mechanism:
     source: Path | str | None = None
     check: Callable[[Mapping[str, Any]], str | None] | None = field(default=None, repr=False)
     in_segments: str | None = None
+    diffusion: tuple[Parameter, ...] = ()
+    q10: float = 1.0
+    fixed_step: bool = False
 
     def __post_init__(self) -> None:
         identifier("the mechanism suffix", self.suffix)
@@ -89,11 +96,48 @@ class Mechanism:
         """The same mechanism with default values that no paper gives."""
         return self._changed({n: {"value": v, "chosen": True} for n, v in values.items()})
 
+    def with_marked(self, mark: str, **values: float) -> "Mechanism":
+        """The same mechanism with default values whose origin is `mark`."""
+        return self._changed({n: {"value": v, "mark": mark} for n, v in values.items()})
+
     def _changed(self, changes: Mapping[str, dict[str, Any]]) -> "Mechanism":
         for name in changes:
             checks.choice(f"{self.suffix} parameter", name, (p.name for p in self.parameters))
         changed = tuple(replace(p, **changes.get(p.name, {})) for p in self.parameters)
         return replace(self, parameters=changed)
+
+
+@dataclass(frozen=True)
+class Genotype:
+    """A mutant: the `values` that it gives to parameters, and a `mark` of their origin."""
+
+    values: Mapping[str, float]
+    mark: str
+
+
+@dataclass(frozen=True)
+class CascadeNoise:
+    """A cascade's own noise, which PhotonNoise and DarkNoise then use.
+
+    thermal: spontaneous isomerisations, in R*/s.
+    shutoff, steps: the RANGE variable that is the decay rate of R* (/s), and the number of equal
+        random steps in which one R* shuts off.
+    target, sd, tau: the RANGE variable in which continuous noise enters, that noise's standard
+        deviation in its unit, and its correlation time in ms.
+    effects: {correlation time: the standard deviation of the current that `sd` then gives, over
+        the dark current}, and `dark_current` in pA. They turn a size in pA into the target's.
+    summary: what is printed of all this, with each value's origin.
+    """
+
+    thermal: float
+    shutoff: str
+    steps: int
+    target: str
+    sd: float
+    tau: float
+    effects: Mapping[float, float]
+    dark_current: float
+    summary: str
 
 
 @checked_call
@@ -115,6 +159,10 @@ class Model:
     as {suffix: {variable: value}}. `departures` lists every difference from the paper.
     A cell that fires has a `spike_threshold` (mV). `g_gap` (nS) and `spacing` (µm) are the
     defaults of a Grid. `anatomy` is the cell's shape; by default the salamander rod's.
+    A rod's `g_rod_cone` (nS) is the default for its junctions with cones.
+
+    `genotypes` are the mutants that `genotype=` accepts. A model takes `celsius=` if it states
+    the `celsius` at which its values hold. `constructed` says which parts no paper has published.
     """
 
     name: str
@@ -134,6 +182,11 @@ class Model:
     spacing: float = 10.0
     anatomy: Anatomy = SALAMANDER
     listens_to: str = "v"
+    g_rod_cone: float | None = None
+    genotypes: Mapping[str, Genotype] = field(default_factory=dict)
+    celsius: float | None = None
+    noise: CascadeNoise | None = None
+    constructed: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w./+-]*", self.name, re.ASCII):

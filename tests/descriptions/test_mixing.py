@@ -38,8 +38,8 @@ def test_every_cascade_drives_every_cell(kind, name, cascade, compartments, tmp_
 @pytest.mark.parametrize("name", rn.models.names())
 def test_every_rod_is_light_adapted_in_every_lattice(name, lattice):
     rod = rn.Rod(name, cascade="hamer2000/fig8", compartments=3)
-    grid = rn.Grid(rod, (4, 5), lattice=lattice, edges="periodic")
-    v = rn.simulate(grid, rn.Background(100, rn.Spot(25)), tstop=300)["v"]
+    grid = rn.Grid(rod, (4, 5), rod.model.g_gap or 0.3, lattice=lattice, edges="periodic")
+    v = rn.simulate(grid, rn.Background(100, rn.Spot(2.5 * rod.model.spacing)), tstop=300)["v"]
     assert np.ptp(v, axis=1).max() < 1e-4
     assert v[grid.lattice.middle, 0] < v[0, 0] - 0.1
 

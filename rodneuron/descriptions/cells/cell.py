@@ -4,6 +4,7 @@ import copy
 import inspect
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from rodneuron import checks
 from rodneuron.checks import Ints
 from rodneuron.descriptions.base import Description
-from rodneuron.descriptions.cells import compartments
+from rodneuron.descriptions.cells import compartments, genotypes
 from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.cells.summary import Summary
 from rodneuron.errors import BadValueError, UnknownKeywordError
@@ -40,6 +41,7 @@ class Cell(Description):
     _changed: dict[str, Value]
     open_fractions: Mapping[str, float] = {}
     _removed: tuple[str, ...] = ()
+    genotype: tuple[str, ...] = ()
 
     @property
     def parameters(self) -> dict[str, Value]:
@@ -60,7 +62,36 @@ class Cell(Description):
     def label(self) -> str:
         """A short name for titles and messages."""
         name = self.model.name + (" cone" if self.kind == "cone" else "")
-        return f"{name} + {self.cascade.name} (mix)" if self.cascade and self.is_mix else name
+        mixed = f" + {self.cascade.name}" if self.cascade and self.is_mix else ""
+        remarks = ["mix"] * self.is_mix + ["constructed"] * (self.model.constructed != "")
+        remarks = remarks if self.kind != "cascade" else []
+        remarks += self.genotype
+        return name + mixed + f" ({', '.join(remarks)})" * bool(remarks)
+
+    @property
+    def _models(self) -> list[Model]:
+        """The cell's model, and its cascade's if that is another."""
+        other = self.cascade
+        return [self.model] if other is None or other is self.model else [self.model, other]
+
+    @property
+    def _usual_celsius(self) -> float | None:
+        """The temperature at which the cell's values hold, if every part of it has a rule."""
+        stated = {model.celsius for model in self._models}
+        return stated.pop() if len(stated) == 1 else None
+
+    def replace(self, **changes: Any) -> Any:
+        """A copy with some arguments changed."""
+        copied = super().replace(**changes)
+        # A value that is given overrides a genotype's, so a new genotype could do nothing.
+        added = [name for name in copied.genotype if name not in self.genotype]
+        kept = self._changed.keys() - changes.keys()
+        for name in genotypes.effects(copied._models, added).keys() & kept:
+            raise BadValueError(
+                f"this cell has its own {name}, which would override that of the genotype "
+                f"{' or '.join(added)}; give {name} the mutant's value instead"
+            )
+        return copied
 
     @property
     def is_mix(self) -> bool:
@@ -91,8 +122,8 @@ class Cell(Description):
 
     def _summary(self) -> Summary:
         facts = {"Model": self.model.summary}
-        if self.is_mix:
-            facts["Note"] = "A mix of two models, which no paper has published."
+        notes = ["A mix of two models, which no paper has published."] * self.is_mix
+        facts["Note"] = " ".join(filter(None, notes + [m.constructed for m in self._models]))
         facts |= {"Species": self.model.species, "Cite": self.model.citation}
         if (cascade := self.cascade) and cascade is not self.model:
             facts["Cascade"] = f"{cascade.name} ({cascade.species}): {cascade.citation}"
@@ -104,6 +135,8 @@ class Cell(Description):
             "Currents": ", ".join(self.currents),
             "Variables": ", ".join(v.name for m in self.mechanisms for v in m.variables),
             "Drugs": "; ".join(f"{drug} ({names})" for drug, names in hit.items() if names),
+            "Genotypes": ", ".join(genotypes.offered(self._models)),
+            "Noise": cascade.noise.summary if cascade and cascade.noise else "",
             "Dynamics": ", ".join(self.model.dynamics),
             "Blocked": ", ".join(f"{c} {1 - left:.0%}" for c, left in self.open_fractions.items()),
         }
@@ -115,10 +148,18 @@ class Cell(Description):
         vars(twin)["_removed"] = ()
         return twin
 
-    def _define(self, extra: Iterable[Parameter], changes: Mapping[str, ArrayLike]) -> None:
+    def _define(
+        self,
+        extra: Iterable[Parameter],
+        changes: Mapping[str, ArrayLike],
+        genotype: genotypes.Names = None,
+        celsius: ArrayLike | None = None,
+    ) -> None:
         self.definitions = {}
         capacitance = [self.model.capacitance] if self.model.capacitance else []
+        usual = self._usual_celsius
         for parameter in (
+            *([] if usual is None else [_temperature(usual)]),
             *capacitance,
             *extra,
             *(p for m in self.mechanisms for p in m.parameters),
@@ -126,13 +167,20 @@ class Cell(Description):
             if self.definitions.setdefault(parameter.name, parameter) is not parameter:
                 raise BadValueError(f"{self.label} has two parameters called {parameter.name!r}")
         self._require_distinct_names()
+        mutations = genotypes.checked(self._models, genotype, self.label)
+        for name, (value, mark) in genotypes.effects(self._models, mutations).items():
+            self.definitions[name] = replace(self.definitions[name], value=value, mark=mark)
+        self.genotype = mutations
+        changes = {**changes, **({} if celsius is None else {"celsius": celsius})}
         self._changed = {name: self._checked(name, value) for name, value in changes.items()}
         for check in filter(None, (mechanism.check for mechanism in self.mechanisms)):
             if problem := check(self.parameters):
                 raise BadValueError(f"{self.label} has no resting state: {problem}")
 
     def _require_distinct_names(self) -> None:
-        for name in self.definitions.keys() & {"model", "type", *_options(type(self))}:
+        for name in self.definitions.keys() & {"model", "type", *_options(type(self))} - {
+            "celsius"
+        }:
             raise BadValueError(f"{self.label} has a parameter called {name!r}, which is taken")
         variables = (variable.name for m in self.mechanisms for variable in m.variables)
         for name, count in Counter([*_ALWAYS_RECORDABLE, *self.currents, *variables]).items():
@@ -173,6 +221,12 @@ class Cell(Description):
 
     def _checked(self, name: str, value: ArrayLike) -> Value:
         if name not in self.definitions:
+            if name == "celsius":
+                lacking = " or ".join(m.name for m in self._models if m.celsius is None)
+                raise UnknownKeywordError(
+                    f"{self.label} cannot take celsius: there is no rule for how "
+                    f"{lacking or 'this mix'} depends on temperature"
+                )
             if any(name == parameter.name for parameter in self.model.anatomy.parameters):
                 raise UnknownKeywordError(f"{name} is a parameter only with compartments=3")
             known = [*self.definitions, *_options(type(self))]
@@ -224,6 +278,11 @@ class Cell(Description):
         ranges |= {p.variable: p.converted(values[p.name], spread) for p in mechanism.parameters}
         if mechanism.strength == "density":
             ranges["density"] = 0.1 / spread
+        if (usual := self._usual_celsius) is not None:
+            q10s = {p.variable: p.q10 for p in mechanism.parameters}
+            for name, q10 in (q10s | {mechanism.strength: mechanism.q10}).items():
+                if q10 != 1:
+                    ranges[name] = ranges[name] * q10 ** ((values["celsius"] - usual) / 10)
         for name in self._removed:
             ranges |= self.model.dynamics[name].get(mechanism.suffix, {})
         if mechanism.current and mechanism.current in self.open_fractions:
@@ -236,6 +295,11 @@ class Cell(Description):
             ranges[mechanism.strength] = ranges[mechanism.strength] * open_fraction
         part.suffixes.append(mechanism.suffix)
         part.values |= {f"{name}_{mechanism.suffix}": value for name, value in ranges.items()}
+
+
+def _temperature(usual: float) -> Parameter:
+    meaning = "the cell's own temperature"
+    return Parameter("celsius", usual, "°C", meaning, maximum=50, mark="its rule is chosen")
 
 
 def _options(kind: type) -> list[str]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rodneuron import checks, models
 from rodneuron.descriptions.cells.cell import Amounts, Cell
+from rodneuron.descriptions.cells.genotypes import Names
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.models import forms
 from rodneuron.models.schema import Mechanism, Model
@@ -26,6 +27,8 @@ class _Photoreceptor(Cell):
         model: str | None = None,
         *,
         cascade: str | None = None,
+        genotype: Names = None,
+        celsius: ArrayLike | None = None,
         compartments: int = 1,
         segments: Mapping[str, int] | None = None,
         terminal: bool = True,
@@ -51,10 +54,12 @@ class _Photoreceptor(Cell):
         if self.segments and compartments == 1:
             raise BadValueError("segments needs compartments=3")
         self.mechanisms = (*self._photocurrent(calcium_clamp), *self.model.mechanisms)
-        self._define(self.model.anatomy.parameters if compartments == 3 else (), parameters)
+        sizes = self.model.anatomy.parameters if compartments == 3 else ()
+        self._define(sizes, parameters, genotype, celsius)
         self._freeze(
             model=model,
             cascade=cascade if self.is_mix else None,
+            genotype=self.genotype or None,
             compartments=self.compartments,
             segments=self.segments or None,
             **({} if terminal else {"terminal": False}),
@@ -81,6 +86,8 @@ class Rod(_Photoreceptor):
     model: a name from `rodneuron.models.names("rod")`; by default "kamiyama2009".
     cascade: another cascade to drive it. The cell keeps its own dark current and that
         current's voltage dependence; the cascade gives the fraction of it that flows.
+    genotype: a mutant, such as "gcaps_ko", or a list of them. Printing a cell lists its own.
+    celsius: the cell's temperature, for a model with a rule for that. NEURON's is not used.
     compartments: 1, or 3 for outer segment, inner segment and terminal.
     segments: {part: number}, to cut parts of a three-compartment rod lengthwise. {"axon": 9}
         makes the axon a cable with membrane of its own; otherwise it is only a resistance.
@@ -112,6 +119,7 @@ class Cascade(Cell):
     """An outer segment alone, as a suction electrode sees it. It records `i_photo`.
 
     model: a name from `rodneuron.models.names("cascade")`.
+    genotype, celsius: as for a Rod.
     segments: {"outer": number}, for a cascade whose messengers diffuse between segments.
     calcium_clamp: "steady" freezes calcium at its value for the background. "dark" freezes
         it at its dark value, and replaces the background by one that gives the same current.
@@ -124,6 +132,8 @@ class Cascade(Cell):
         self,
         model: str,
         *,
+        genotype: Names = None,
+        celsius: ArrayLike | None = None,
         segments: Mapping[str, int] | None = None,
         calcium_clamp: str | None = None,
         **parameters: ArrayLike,
@@ -134,9 +144,9 @@ class Cascade(Cell):
             raise BadValueError(f"nothing diffuses in {model}, so it cannot be cut into segments")
         alone = forms.photocurrent(forms.CONSTANT)
         self.mechanisms = (_driving(self.model, alone, 0, calcium_clamp, self.segments),)
-        self._define((), parameters)
+        self._define((), parameters, genotype, celsius)
         options = {"segments": self.segments or None, "calcium_clamp": calcium_clamp}
-        self._freeze(model=model, **options, **self._changed)
+        self._freeze(model=model, genotype=self.genotype or None, **options, **self._changed)
 
 
 def _segments(given: Mapping[str, int] | None, parts: list[str]) -> dict[str, int]:
@@ -167,7 +177,8 @@ def _driving(
     if segments.get("outer", 1) > 1 and (suffix := mechanism.in_segments):
         settings["segments"] = segments["outer"]
         source = mechanism.source and Path(mechanism.source).with_name(f"{suffix}.mod")
-        mechanism = dataclasses.replace(mechanism, suffix=suffix, source=source)
+        every = (*mechanism.parameters, *mechanism.diffusion)
+        mechanism = dataclasses.replace(mechanism, suffix=suffix, source=source, parameters=every)
     return dataclasses.replace(
         mechanism,
         parameters=(*kept, *mechanism.parameters),

@@ -26,7 +26,8 @@ class Summary:
         for name, value in self.values.items():
             definition = self.definitions[name]
             shown = f"{np.min(value):g} to {np.max(value):g}" if np.ndim(value) else f"{value:.7g}"
-            remark = " [chosen]" if definition.chosen else ""
+            mark = definition.mark or "chosen" * definition.chosen
+            remark = f" [{mark}]" if mark else ""
             if np.any(value != definition.value):
                 remark = f" [changed from {definition.value:g}]"
             rows.append((name, shown, definition.unit, definition.meaning + remark))

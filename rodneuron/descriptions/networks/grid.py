@@ -85,7 +85,8 @@ class Grid(Description):
 
         self.cone, self.is_cone = cone, _cone_mask(cell, cone, cone_sites, self.lattice)
         if cone is not None:
-            g_rod_cone = cone.model.g_gap if g_rod_cone is None else g_rod_cone
+            if g_rod_cone is None:
+                g_rod_cone = cell.model.g_rod_cone or cone.model.g_gap
             g_rod_cone = checks.number("g_rod_cone", g_rod_cone, "nonnegative")
             conductances = np.choose(
                 self.is_cone[self.bonds].sum(axis=1), [conductances, g_rod_cone, 0]

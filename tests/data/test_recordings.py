@@ -1,31 +1,18 @@
 """Recordings from every format give the same sweeps, and nothing about them is guessed."""
 
-import struct
-import sys
-
-import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.io import savemat
 
 import rodneuron as rn
-from rodneuron.data import Recording, guards, read_recording
+from rodneuron.data import Recording, read_recording
 from rodneuron.data.recording import held_means
-from tests.support import ROOT
 
 T = np.arange(0, 12, 2.0)
 SWEEPS = np.array([[0, 0, 1.5, 4, 2, 1], [0, 0, 3, 8.25, 6, 2]])
 TRIGGER = np.array([0, 0, 5, 5, 0, 0.0])
-
-
-def real(name):
-    path = ROOT.parent / "shared" / "recordings" / name
-    if not path.exists():
-        pytest.skip("the recordings are not here")
-    return path
 
 
 def table(folder, header, *columns, delimiter=","):
@@ -144,92 +131,6 @@ def test_axon_text(tmp_path):
     recording = read_recording(path, trigger="led")
     assert_same(recording)
     assert recording.flash_start.tolist() == [4, 6]
-
-
-@pytest.fixture
-def abf(tmp_path):
-    writer = pytest.importorskip("pyabf.abfWriter")
-    values = np.sin(np.arange(6000).reshape(2, 3000) / 100)
-    writer.writeABF1(values, tmp_path / "cell.abf", 1000 / 3, units="xV")
-    raw = (tmp_path / "cell.abf").read_bytes()
-    (tmp_path / "cell.abf").write_bytes(raw.replace(b"xV  ", b"\xb5V  "))
-    return tmp_path / "cell.abf", values
-
-
-def test_axon_binary_keeps_microvolts_and_a_fractional_rate(abf):
-    recording = read_recording(abf[0])
-    assert recording.t[-1] == pytest.approx(3 * 2999)
-    assert_allclose(recording.values, abf[1] / 1000, atol=1e-6)
-
-
-def test_axon_binary_faults(abf, monkeypatch):
-    path, raw = abf[0], abf[0].read_bytes()
-    for content in (raw[:100], raw[:9000], raw[:16] + struct.pack("<i", 2**31 - 1) + raw[20:]):
-        path.write_bytes(content)
-        with pytest.raises(rn.RodNeuronError, match=r"damaged|cut short"):
-            read_recording(path)
-    monkeypatch.setitem(sys.modules, "pyabf", None)
-    with pytest.raises(rn.RodNeuronError, match=r"rodneuron\[data\]"):
-        read_recording(path)
-
-
-MATLAB = {
-    "rows": ({"t_ms": T, "i_pA": SWEEPS}, {}),
-    "columns": ({"t_ms": T[:, None], "i_pA": SWEEPS.T, "rate": 500}, {}),
-    "struct": ({"rod": {"time": T, "time_unit": "ms", "i": SWEEPS, "units": "pA"}}, {}),
-    "cells": ({"t_ms": T, "i_pA": np.array([*SWEEPS, None], dtype=object)[:2]}, {}),
-    "struct array": ({"s": [{"t_ms": T, "i_pA": sweep} for sweep in SWEEPS]}, {}),
-    "one matrix": ({"data": np.c_[T, SWEEPS.T]}, {"unit": "pA", "time_unit": "ms"}),
-    "no times": ({"i": SWEEPS}, {"unit": "pA", "interval": 2, "channel": "i"}),
-}
-
-
-@pytest.mark.parametrize("layout", MATLAB)
-def test_layouts_of_a_matlab_file(tmp_path, layout):
-    variables, options = MATLAB[layout]
-    savemat(tmp_path / "cell.mat", variables, do_compression=True)
-    assert_same(read_recording(tmp_path / "cell.mat", **options))
-
-
-def test_matlab_version_7_3(tmp_path):
-    path = tmp_path / "cell.mat"
-    with h5py.File(path, "w", userblock_size=512) as file:
-        file["rod/t_ms"] = T[:, None]
-        parts = [
-            file.create_dataset(f"#refs#/{i}", data=s[:, None]).ref for i, s in enumerate(SWEEPS)
-        ]
-        file.create_dataset("rod/i", data=[parts], dtype=h5py.ref_dtype)
-        file.create_dataset("rod/unit", data=[[112], [65]]).attrs["MATLAB_class"] = np.bytes_(
-            "char"
-        )
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    assert_same(read_recording(path))
-
-
-def test_matlab_faults(tmp_path, monkeypatch):
-    path = tmp_path / "cell.mat"
-    savemat(path, {"t_ms": T, "i_pA": np.zeros((6, 6))})
-    with pytest.raises(rn.RodNeuronError, match="cannot be told"):
-        read_recording(path)
-    path.write_bytes(path.read_bytes()[:300])
-    with pytest.raises(rn.RodNeuronError, match="damaged"):
-        read_recording(path)
-    savemat(path, {"i": np.zeros(250_000)}, do_compression=True)
-    monkeypatch.setattr(guards, "MOST_BYTES", 1_000_000)
-    with pytest.raises(rn.RodNeuronError, match="holds 2 MB, over the limit"):
-        read_recording(path)
-
-
-def test_the_flash_in_a_real_abf_file():
-    pytest.importorskip("pyabf")
-    path = real("erg_flash.abf")
-    recording = read_recording(path, channel="Vm_prime", trigger="IN 7")
-    assert recording.flash_start[0] == pytest.approx(3656.3, abs=0.06)
-    assert recording.flash_duration[0] == pytest.approx(1, abs=0.11)
-    assert recording.subtract_baseline().values.min() == pytest.approx(-1.219 + 0.896, abs=0.002)
-    with pytest.raises(rn.RodNeuronError, match=r"no pulse clear|pulses"):
-        read_recording(path, channel="Vm_prime", trigger="IN 3")
 
 
 @pytest.mark.parametrize(

@@ -71,18 +71,23 @@ class Arrays:
     def _as_table(self, matrix: Floats) -> FileContents:
         """A lone matrix, whose first row or column must then be the times."""
         request = self._request
-        sides = {"columns": matrix.T, "rows": matrix}
-        timed = [side for side, lines in sides.items() if _starts_with_times(lines)]
+        sides = {
+            side: [Column(f"column {n}", None, line.copy) for n, line in enumerate(lines, 1)]
+            for side, lines in (("columns", matrix.T), ("rows", matrix))
+        }
+        timed = [side for side, columns in sides.items() if columns[0].rises_evenly]
+        if not timed and self._headings[0].unit and not request.time_unit:
+            raise request.no_times(self._headings)
         longer = "columns" if len(matrix) >= len(matrix.T) else "rows"
         side = request.sweeps_in or (timed[0] if len(timed) == 1 else longer)
-        if not timed and self._headings[0].unit:
-            raise request.no_times(self._headings)
-        columns = [Column(f"column {n}", None, c.copy) for n, c in enumerate(sides[side], 1)]
+        columns = sides[side]
         series = Columns(request, columns, lambda row: f"{request.path}, sample {row}").series()
         if not request.sweeps_in:
             request.note(
                 f"its one matrix is read with times and sweeps in {side}; see sweeps_in=...",
-                doubtful=len(timed) > 1 and min(matrix.shape) >= FEWEST_SAMPLES,
+                doubtful=len(timed) != 1
+                and all(each[0].mostly_rises for each in sides.values())
+                and min(matrix.shape) >= FEWEST_SAMPLES,
             )
         return FileContents(request.path, series, in_columns=True)
 
@@ -268,10 +273,3 @@ def _rising_axis(times: np.ndarray) -> int:
     """The axis of an array of times along which they rise in the smallest steps."""
     steps = [np.diff(times.astype(float), axis=axis).flat[0] for axis in range(times.ndim)]
     return int(np.argmin([step if step > 0 else np.inf for step in steps]))
-
-
-def _starts_with_times(lines: Floats) -> bool:
-    """Whether the first line rises, or starts again from its first value."""
-    return bool(
-        ((np.diff(lines[0]) > 0) | (lines[0][1:] == lines[0][0])).all() and np.ptp(lines[0])
-    )

@@ -70,9 +70,10 @@ class Column(Heading):
 
     @property
     def names_sweeps(self) -> bool:
-        """Whether it is called sweep, trial or the like, and holds names or whole numbers."""
-        fits = self.words is not None or self.is_whole
-        return not self.has_unit and bool(_SWEEP.fullmatch(self.stem)) and fits
+        """Whether it is called sweep, trial or the like, and repeats names or whole numbers."""
+        if self.has_unit or not _SWEEP.fullmatch(self.stem):
+            return False
+        return (self.words is not None or self.is_whole) and self.codes.max() + 1 < len(self.codes)
 
     @property
     def numbers_rows(self) -> bool:

@@ -65,7 +65,7 @@ class _Export:
             bounds = row.get("top", ""), row.get("bottom", "")
             if _title(row.get("table", "")) == "data" and all(map(str.isdigit, bounds)):
                 longest = max(len(sweep.t) for each in sweeps.values() for sweep in each)
-                if len(self._body("data")) + 1 < (promised := int(bounds[1]) - int(bounds[0]) + 1):
+                if longest < (promised := int(bounds[1]) - int(bounds[0]) + 1):
                     cut = f"it may be cut short: it lists {promised} samples, and has {longest}."
                     request.note(cut, doubtful=True)
         series = [

@@ -19,7 +19,7 @@ def split(rows: Ints, times: Floats, named: Sequence[Ints], others: Sequence[Int
         for part in np.split(group, np.flatnonzero(times[group] == times[group[0]])[1:])
     ]
     if first_fault(parts, times) is None:
-        return parts
+        return sorted(parts, key=lambda part: part[0])
     repeats = np.unique(times[rows], return_counts=True)[1].max()
     few = [label for label in others if len(np.unique(label[rows])) <= repeats]
     for labels in (*([label] for label in few), few):

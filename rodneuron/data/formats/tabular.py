@@ -153,12 +153,21 @@ class _Samples(Table):
             label, doubtful = leading[0], True
         elif top and self._time_columns and all(cells[i] == "" for i in self._time_columns):
             label, doubtful = "no time", True
+        elif row == 0 and request.interval and self._numbers_the_columns():
+            label, doubtful = "the columns' numbers", True
         else:
             return False
         self._margins[label] = cells
         where = f"{self._position} {self.lines[row]}"
         request.note(f"{where} ({label:.40}) is not read as a sample.", doubtful)
         return True
+
+    def _numbers_the_columns(self) -> bool:
+        """Whether the first row counts from 0 or 1, above data that are not whole numbers."""
+        first = [layout.text(cells[0]) for cells in self._cells]
+        counts = ([str(n + start) for n in range(len(first))] for start in (0, 1))
+        below = (layout.text(cell) for cells in self._cells for cell in cells[1:SAMPLE])
+        return len(first) > 2 and first in counts and any(re.search("[.,]", c) for c in below)
 
     def _usually_words(self, index: int) -> bool:
         middle = self._cells[index][len(self) // 2 :][:1]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rodneuron.results import drawing, style
+from rodneuron.results import drawing, stimulus_bars, style
 from rodneuron.results.stimulus_bars import Bar
 
 if TYPE_CHECKING:
@@ -196,12 +196,13 @@ def figure(panels: Sequence[Panel | Map], columns: int | None = None) -> "Figure
     made, axes = drawing.panels(math.ceil(len(panels) / columns), columns)
     for index, (panel, ax) in enumerate(zip(panels, axes, strict=False)):
         panel.draw(ax, index in _with_side_legends(panels, columns))
-        if len(panels) > 1:
-            _title(ax, f"{letter(index).upper()}   {panel.title}")
+    heights = [stimulus_bars.height(ax) for ax in axes]
+    for index, panel in enumerate(panels if len(panels) > 1 else []):
+        # The titles of a row stand level, above its tallest bars.
+        rise = max(heights[index - index % columns :][:columns]) - heights[index]
+        _title(axes[index], f"{letter(index).upper()}   {panel.title}", 72 * rise)
     for ax in axes[len(panels) :]:
         ax.remove()
-    if hasattr(made, "align_titles"):  # Matplotlib 3.9 on
-        made.align_titles()
     return made
 
 
@@ -220,8 +221,8 @@ def letter(index: int) -> str:
     return chr(ord("a") + index) if index < 26 else str(index + 1)
 
 
-def _title(ax: "Axes", title: str) -> None:
-    ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
+def _title(ax: "Axes", title: str, rise: float = 0) -> None:
+    ax.set_title(title, loc="left", pad=5 + rise, fontsize="medium", parse_math=False)
 
 
 def _label(ax: "Axes", title: str, x: str, y: str, log: str) -> None:

@@ -17,7 +17,7 @@ from rodneuron.results import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ROW_HEIGHT = 0.13  # inches
+_GAP, _ROW_HEIGHT = 0.06, 0.13  # inches
 _MOST_ROWS = 6
 # By type of stimulus: the kind of its bar, and its label.
 _BARS = {
@@ -97,6 +97,15 @@ def _frames(stimulus: Mapping[str, Any], lattice: Lattice | None) -> int:
     return 0
 
 
+def _strips(ax: "Axes") -> list[Any]:
+    return [child for child in ax.child_axes if hasattr(child, "stimulus_rows")]
+
+
+def height(ax: "Axes") -> float:
+    """The inches that the bars take above `ax`."""
+    return sum(_GAP + _ROW_HEIGHT * len(strip.stimulus_rows) for strip in _strips(ax))
+
+
 def draw(ax: "Axes", bars: Iterable[Bar], unit: float = 1) -> None:
     """Put `bars` in labelled rows above `ax`, whose x is time in units of `unit` ms.
 
@@ -106,8 +115,8 @@ def draw(ax: "Axes", bars: Iterable[Bar], unit: float = 1) -> None:
 
     low, high = ax.dataLim.intervalx * unit
     rows: dict[tuple[str, str], set[tuple[float, float]]] = {}
-    for earlier in [child for child in ax.child_axes if hasattr(child, "stimulus_rows")]:
-        rows = vars(earlier)["stimulus_rows"]
+    for earlier in _strips(ax):
+        rows = earlier.stimulus_rows
         earlier.remove()
     for bar in bars:
         if bar.stop >= low and bar.start <= high:
@@ -120,7 +129,7 @@ def draw(ax: "Axes", bars: Iterable[Bar], unit: float = 1) -> None:
         return
     top = transforms.ScaledTranslation(0, 1, ax.transAxes)  # type: ignore[arg-type]
     place = transforms.blended_transform_factory(ax.transAxes, ax.figure.dpi_scale_trans + top)
-    strip: Any = ax.inset_axes((0, 0.06, 1, _ROW_HEIGHT * len(rows)), transform=place, sharex=ax)
+    strip: Any = ax.inset_axes((0, _GAP, 1, _ROW_HEIGHT * len(rows)), transform=place, sharex=ax)
     strip.stimulus_rows = rows
     for y, ((kind, _), spans) in enumerate(rows.items()):
         boxes = [[(a, y - 0.3), (b, y - 0.3), (b, y + 0.3), (a, y + 0.3)] for a, b in sorted(spans)]

@@ -40,9 +40,12 @@ AT = {
     "Width": (150, 700),
     "g_h": (380, 231),
     "TEA": (380, 505),
+    "Keep earlier runs": (255, 703),
     "middle of the map": (1068, 519),
     "corner of the map": (975, 426),
 }
+GRAPHS = (490, 175, 930, 710)
+YELLOW = (255, 255, 0)
 
 READ_GRAPH = """\
 objref xs, ys
@@ -165,9 +168,32 @@ def test_run_draws_the_default_network(display, tmp_path):
         def colours_differ():
             screen = ImageGrab.grab(xdisplay=display)
             middle, corner = (screen.getpixel(AT[f"{n} of the map"]) for n in ("middle", "corner"))
-            return middle[1] < 30 < 100 < corner[1] < 240
+            return corner[1] < 150 < 225 < middle[1]
 
         gui.wait(colours_differ)
+
+        def graphs():
+            return np.array(ImageGrab.grab(GRAPHS, xdisplay=display))
+
+        # Each of the three has its yellow bar.
+        gui.wait(lambda: all((g == YELLOW).all(axis=2).any() for g in np.array_split(graphs(), 3)))
+
+        def counts():
+            """How many voltage lines there are, and whether the map has frames."""
+            frames = shown(gui.ask('printf("@n %d\\n", rn_session.space.times.size())'))["n"][0]
+            return len(shown(gui.ask("lines(rn_session.traces.voltage)"))["y"]), bool(frames)
+
+        # A change turns the traces grey and clears the map, and the next run drops them.
+        assert counts() == (2, True)
+        gui.xdotool("mousemove", *AT["Rows"], "click", 1, "key", "ctrl+u", "1", "Return")
+        gui.wait(lambda: "Grey traces are from earlier ones" in gui.status())
+        gui.wait(lambda: np.ptp(graphs(), axis=2).max() < 100)
+        assert counts() == (2, False)
+        gui.press_run()
+        assert counts() == (2, True)
+        gui.click("Keep earlier runs", "slit")
+        gui.press_run()
+        assert counts() == (4, True)
 
 
 def test_every_control_reaches_the_model_in_a_clone(display, built_clone, tmp_path):

@@ -18,6 +18,7 @@ from rodneuron import (
 from rodneuron.analysis.measurement import panels
 from rodneuron.analysis.panels import Curve, Panel, family, same_scale
 from rodneuron.papers.claims import Figure, Findings
+from rodneuron.results import stimulus_bars
 
 ROD = Rod("barrow2009")
 # Leak and Ih alone, with the 300 MΩ of chapter 5.
@@ -77,6 +78,7 @@ def flashes(full: bool) -> Findings:
         "net_order": bright["t"][net.argmin()] - bright["t"][net.argmax()],
     }
     opening = family(bright["t"] / 1000, open_shares, _FLASHES)
+    bars = panels(changes[-1])[0].bars
     responses = [
         *same_scale(
             [
@@ -84,9 +86,11 @@ def flashes(full: bool) -> Findings:
                 replace(panels(blocked)[0], title="Ih blocked"),
             ]
         ),
-        Panel("Opening of Ih", "time (s)", "open probability", opening, family="R*"),
+        Panel("Opening of Ih", "time (s)", "open probability", opening, family="R*", bars=bars),
     ]
-    balance = [replace(panels(changes[i])[0], title=f"{_FLASHES[i]} R*") for i in (-2, -1)]
+    balance = same_scale(
+        [replace(panels(changes[i])[0], title=f"{_FLASHES[i]} R*") for i in (-2, -1)]
+    )
     figures = [
         Figure(
             "fig3_4", "Figs 3.4 and 3.8. Flash responses, and the part of Ih in them.", responses
@@ -114,8 +118,9 @@ def resonance(full: bool) -> Findings:
     }
     x, y = "frequency (Hz)", "impedance (MΩ)"
     curves = family(small[0]["frequencies"], [found["impedance"] for found in small], currents)
+    bars = panels(chirp)[0].bars
     shown = [
-        Panel("Chirp of 50 pA", "time (s)", "v (mV)", traces[::-1], family="Ih"),
+        Panel("Chirp of 50 pA", "time (s)", "v (mV)", traces[::-1], family="Ih", bars=bars),
         Panel("Impedance from the chirp", x, y, chirps[::-1], "x", "Ih"),
         Panel("Small signals, by holding current", x, y, curves, "x", "pA"),
         *panels(protocols.equivalent_circuit(IH_ONLY, (-0.5, -25, -50, -100), under=held)),
@@ -139,7 +144,8 @@ def kernels(full: bool) -> Findings:
             for label, found in (("control", control), ("Ih blocked", blocked))
         ]
         shown.append(Panel(f"{mean} R*/s", "lag (s)", "kernel (mV/R*)", curves))
-    return Findings(values, [Figure("fig3_9", "Fig 3.9. Kernels from white-noise light.", shown)])
+    caption = "Fig 3.9. Kernels from white-noise light. Bright light shrinks them: note the scales."
+    return Findings(values, [Figure("fig3_9", caption, shown)])
 
 
 def feedback(full: bool) -> Findings:
@@ -160,6 +166,7 @@ def feedback(full: bool) -> Findings:
             Curve(shifted.t / 1000, shifted["v"][0], "feedback"),
             Curve(plain.t / 1000, plain["v"][0], "none", "dashed"),
         ]
-        shown.append(Panel(title, "time (s)", "v (mV)", curves))
+        bars = stimulus_bars.of(shifted.description["stimuli"])
+        shown.append(Panel(title, "time (s)", "v (mV)", curves, bars=bars))
     caption = "Fig 4.5. A cone, lit from 1 to 4 s, with horizontal-cell feedback from 2 to 3 s."
     return Findings(values, [Figure("fig4_5", caption, same_scale(shown))])

@@ -23,6 +23,7 @@ from rodneuron.analysis.measurement import panels
 from rodneuron.analysis.panels import Curve, Map, Panel
 from rodneuron.papers.barrow2009_cells import IH_ONLY, ROD
 from rodneuron.papers.claims import Figure, Findings
+from rodneuron.results.stimulus_bars import Bar
 
 # Measured by A. Barrow: 1/Ra in nS for 13 pairs of adjacent rods, one way and the other.
 TABLE_5_2 = (
@@ -90,9 +91,10 @@ def _point_source() -> Figure:
         Curve(f, np.abs(_FIG_5_8.impedance(f, *at) / _FIG_5_8.impedance(0, *at)), name)
         for name, at in places.items()
     ]
+    impulse = [Bar("current", 0, 0)]
     shown = [
         Panel("Steady current", "distance (µm)", "transfer resistance (MΩ)", steady, "y"),
-        Panel("Impulse of 1 pC", "time (ms)", "v (mV)", impulses, family="cell"),
+        Panel("Impulse of 1 pC", "time (ms)", "v (mV)", impulses, family="cell", bars=impulse),
         Panel("Frequency response", "frequency (Hz)", "relative amplitude", spectra, "x", "cell"),
     ]
     caption = "Fig 5.8. A point source in the linear lattice; B and C use that figure's values."

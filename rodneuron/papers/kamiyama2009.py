@@ -104,8 +104,8 @@ def _flashes(full: bool) -> Findings:
     shown, timing = [], []
     for title, y, found in (("Photocurrent", "pA", current), ("Voltage", "mV", voltage)):
         curves = family(t / 1000, found["response"], intensities)
-        y = f"{title.lower()} ({y})"
-        shown.append(Panel(title, "time from the flash (s)", y, curves, family="R*/s"))
+        x, y, bars = "time from the flash (s)", f"{title.lower()} ({y})", panels(found)[0].bars
+        shown.append(Panel(title, x, y, curves, family="R*/s", bars=bars))
         timing.append(Curve(intensities, found["time_to_peak"], title.lower(), "both"))
     shown.append(Panel("Time to peak", "flash (R*/s)", "time to peak (ms)", timing, "x"))
     return Findings(values, [Figure("fig1", "Fig 1. Responses to 20 ms flashes.", shown)])
@@ -178,15 +178,20 @@ def _removed_dynamics(full: bool) -> Findings:
 
 
 def _slit(full: bool) -> Findings:
-    values, shown = {}, []
+    values, rows = {}, []
     for removed, intensity in ((None, 1), ("fixed_calcium", 0.5), ("fast_ih", 1)):
         chain = Grid(_ROD.replace(remove_dynamics=removed), (100,), g_gap=10)
         spread = protocols.spatial_spread(chain, Flash(intensity, 0, _FLASH, Slit(0)), tstop=3000)
         times = spread["time_to_peak"]
         values[f"delay_{removed or 'control'}"] = times[9] - times[0]
         traces, *others = panels(spread)
-        shown += [replace(traces, title=_REMOVED.get(removed or "", "Control")), *others]
-    caption = "Fig 5. A dim slit on the first of 100 rods, 10 µm apart and joined by 10 nS."
+        rows.append([replace(traces, title=_REMOVED.get(removed or "", "Control")), *others])
+    columns = map(same_scale, zip(*rows, strict=True))
+    shown = [panel for row in zip(*columns, strict=True) for panel in row]
+    caption = (
+        "Fig 5. A dim slit on the first of 100 rods, 10 µm apart and joined by 10 nS. The flash is "
+        "1 R*/s, or 0.5 with calcium fixed, for 20 ms."
+    )
     return Findings(values, [Figure("fig5", caption, shown)])
 
 

@@ -1,11 +1,13 @@
 """Publio, Oliveira & Roque 2006: what Ih does to a rod's response, in both of its versions."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from rodneuron import Rod, protocols
-from rodneuron.analysis.panels import Curve, Panel, family, same_scale
+from rodneuron.analysis.measurement import panels
+from rodneuron.analysis.panels import Curve, Panel, same_scale
 from rodneuron.papers.claims import Claim, Figure, Findings, Paper, above, below, between
 
 _SATURATING, _DEMONSTRATION = 40, 100  # pA
@@ -58,9 +60,7 @@ def _version(name: str, full: bool) -> Findings:
         times.append(found["time_to_peak"][-1])
         sags.append(np.interp(2000, t, v[-1]) - v[-1].min())
         needed.append(np.interp(_RANGE, found["peak"], amplitudes, np.nan, np.nan))
-        shown.append(
-            Panel(title, "time (s)", "v (mV)", family(t / 1000, v, amplitudes), family="pA")
-        )
+        shown.append(replace(panels(found)[0], title=title))
         sizes.append(Curve(amplitudes, found["peak"], title, "both"))
     values = {
         "peak": peaks[0],

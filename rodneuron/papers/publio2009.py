@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rodneuron.analysis.panels import Curve, Panel
+from rodneuron.analysis.panels import Curve, Panel, same_scale
 from rodneuron.checks import Floats
 from rodneuron.data import read_table, read_wiring
 from rodneuron.descriptions.cells.photoreceptors import Rod
@@ -17,6 +17,7 @@ from rodneuron.papers import publio2009_sweep as sweep
 from rodneuron.papers.claims import Figure, Findings, Paper
 from rodneuron.papers.publio2009_claims import CLAIMS, SEEN, SUMMARY
 from rodneuron.papers.publio2009_sweep import GANGLION, RODS, Plan, Setting
+from rodneuron.results import stimulus_bars
 
 __all__ = ["deposit_network"]
 
@@ -66,7 +67,8 @@ def figure_1(tstop: float = 6500) -> Findings:
         "Fig 1 (A, B) and the rest of the pathway (C, D): a 50 pA flash at 100 ms on 392 of "
         "1500 rods, with the wiring and the start of the authors' program."
     )
-    return Findings(values, [Figure("fig1", caption, panels)])
+    marked = [replace(panel, bars=stimulus_bars.of([flash])) for panel in panels]
+    return Findings(values, [Figure("fig1", caption, marked)])
 
 
 class _Sweep:
@@ -141,7 +143,12 @@ class _Sweep:
             Figure(
                 "responses",
                 f"The responses behind the dynamic ranges. {method}",
-                [self._response_panel(*place) for place in grid],
+                [
+                    panel
+                    for site in _SITES
+                    for panel in same_scale([self._response_panel(site, p) for p in plan.levels])
+                ],
+                columns=3,
             ),
             Figure(
                 "power_law",
@@ -171,7 +178,8 @@ class _Sweep:
             label = f"{getattr(setting, parameter):g}"
             curves.append(Curve(self.amplitudes, mean, label, "both", error=error))
         title, response = _SITES[site]
-        return Panel(title, "amplitude (pA)", response, curves, family=parameter)
+        legend = _AXES[parameter] if parameter == "g_h" else parameter
+        return Panel(title, "amplitude (pA)", response, curves, family=legend)
 
     def _fit_panel(self, site: int) -> Panel:
         responses, at = self.responses[self.best()][site], self.amplitudes[1:]

@@ -23,3 +23,4 @@ def test_each_file_has_one_row_that_names_its_method():
     assert sorted(described) == sorted(FOLDER.glob("*/*"))
     assert [path.name for path in FOLDER.iterdir() if path.is_file()] == ["README.md"]
     assert [pattern for pattern, method in rows() if not re.search(METHODS, method)] == []
+    assert [pattern for pattern, _ in rows() if not any(FOLDER.glob(pattern))] == []

@@ -1,4 +1,4 @@
-"""Simulate a flash family, a slit and a photograph, and save their figures."""
+"""Simulate two flash families, a slit and a photograph, and save their figures."""
 
 import argparse
 import sys
@@ -9,13 +9,16 @@ import numpy as np
 
 import rodneuron as rn
 from rodneuron import console, files
-from rodneuron.results import drawing
+from rodneuron.analysis import panels
+from rodneuron.results import drawing, stimulus_bars, style
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _INTENSITIES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _ONSET = 1000
+_MOUSE_PHOTONS, _MOUSE_ONSET = (1, 3, 10, 30, 100, 300, 1000), 200
 _ROWS = 80
 
 
@@ -32,23 +35,22 @@ def run(arguments: argparse.Namespace) -> None:
     sample = str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
     picture = rn.Image(arguments.image or sample)
     folder = files.folder(arguments.output)
-    _save(_flash_family(), folder / "flash_family.png")
+    _save(_flash_families(), folder / "flash_family.png")
     _save(_slit(), folder / "slit.png")
     _save(_photograph(picture), folder / "photograph.png")
 
 
 def _save(figure: "Figure", path: Path) -> None:
     with files.replacing(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+        figure.savefig(scratch, dpi=130)
     print(f"  saved {path}\n", flush=True)
 
 
-def _flash_family() -> "Figure":
-    family = [
-        rn.simulate(rn.Rod(), rn.Flash(light, _ONSET, 20), tstop=10_000, record=["v", "i_photo"])
-        for light in _INTENSITIES
-    ]
-    dim, bright = family[0], family[-1]
+def _flash_families() -> "Figure":
+    figure, axes = drawing.panels(2, 2, size=(style.COLUMN, 2.1), sharex="col", sharey="row")
+    flashes = {level: rn.Flash(level, _ONSET, 20) for level in _INTENSITIES}
+    dim, *_, bright = _family(rn.Rod(), flashes, "R*/s", 10_000, axes[::2])
+    axes[0].set_title("Amphibian rod (Kamiyama et al. 2009)", fontsize="medium")
     print("Flash family (Kamiyama et al. 2009, Fig 1): 20 ms flashes on one rod")
     print(f"  dark: {dim['v'][0, 0]:.3f} mV, photocurrent {dim['i_photo'][0, 0]:.2f} pA")
     print(f"  1000 R*/s: peak {bright['v'].min():.2f} mV at {bright['v'].argmin() - _ONSET} ms")
@@ -56,14 +58,31 @@ def _flash_family() -> "Figure":
         f"  1 R*/s: voltage peaks at {dim['v'].argmin() - _ONSET} ms, "
         f"photocurrent at {dim['i_photo'].argmax() - _ONSET} ms"
     )
-    figure, (current, voltage) = drawing.panels(2, size=(7.5, 2.4), sharex=True)
-    for result, light, colour in zip(family, _INTENSITIES, drawing.shades(10), strict=True):
-        current.plot(result.t / 1000, result["i_photo"][0], color=colour, label=str(light))
-        voltage.plot(result.t / 1000, result["v"][0], color=colour)
-    current.set(ylabel="photocurrent (pA)", title="One rod, 20 ms flashes at 1 s")
-    voltage.set(ylabel="voltage (mV)", xlabel="time (s)")
-    drawing.side_legend(current, "R*/s")
+
+    flashes = {n: rn.Flash(photons=n, start=_MOUSE_ONSET, duration=10) for n in _MOUSE_PHOTONS}
+    single, *_ = _family(rn.Rod("mouse"), flashes, "R*", 2000, axes[1::2])
+    axes[1].set_title("Mouse rod at 37 °C (inner segment constructed)", fontsize="medium")
+    v, current = single["v"][0], single["i_photo"][0]
+    print("Mouse rod at 37 °C: the cascade of Gross et al. 2012, on an inner segment of our own")
+    print(f"  dark: {v[0]:.1f} mV (tuned), photocurrent {current[0]:.1f} pA")
+    print(f"  1 R*: {np.ptp(current):.2f} pA, and {np.ptp(v):.2f} mV (tuned)")
+    axes[0].set_ylabel("photocurrent (pA)")
+    axes[2].set_ylabel("voltage (mV)")
     return figure
+
+
+def _family(
+    rod: rn.Rod, flashes: dict[int, rn.Flash], unit: str, tstop: float, axes: list["Axes"]
+) -> list[rn.Result]:
+    """Run each flash, and draw its photocurrent and its voltage on the two `axes`."""
+    results = [rn.simulate(rod, f, tstop=tstop, record=["i_photo", "v"]) for f in flashes.values()]
+    for result, level, colour in zip(results, flashes, style.shades(len(flashes)), strict=True):
+        for ax, name in zip(axes, result, strict=True):
+            ax.plot(result.t / 1000, result[name][0], color=colour, label=str(level))
+    stimulus_bars.draw(axes[0], stimulus_bars.of(flashes.values()), unit=1000)
+    drawing.side_legend(axes[0], unit)
+    axes[1].set_xlabel("time (s)")
+    return results
 
 
 def _slit() -> "Figure":
@@ -74,16 +93,15 @@ def _slit() -> "Figure":
     peaks = result.t[response.argmin(axis=1)] - _ONSET
     print("Slit on rod 0 of 100 (Fig 5): distant rods peak earlier")
     print("  " + ", ".join(f"rod {rod}: {peaks[rod]:.0f} ms" for rod in (0, 1, 5, 9)))
-    figure, (traces, delays) = drawing.panels(1, 2, size=(4.6, 3))
-    for trace, peak, colour in zip(response, peaks, drawing.shades(10), strict=True):
-        traces.plot(result.t - _ONSET, trace / -trace.min(), color=colour)
-        traces.plot(peak, -1, "|", color=colour, markersize=12)
-    traces.set(xlim=(0, 2000), ylim=(-1.08, 0.1), title="Rods 0 (purple) to 9 (green)")
-    traces.set(xlabel="time from flash (ms)", ylabel="response / own peak")
-    delays.scatter(chain.positions[:10, 0], peaks, c=drawing.shades(10))
-    delays.set(xlabel="distance from the slit (µm)", ylabel="time to peak (ms)")
-    delays.set_title("Distant rods peak earlier")
-    return figure
+    t, distances = result.t - _ONSET, chain.positions[:10, 0]
+    shown = (t > -100) & (t <= 2000)
+    curves = panels.family(t[shown], response[:, shown] / -response.min(1)[:, None], distances)
+    bars = stimulus_bars.shifted(stimulus_bars.of([flash]), -_ONSET)
+    x, y = "time from the flash (ms)", "change in v over its peak"
+    traces = panels.Panel("Responses, scaled", x, y, curves, family="µm", bars=bars)
+    x, y = "distance from the slit (µm)", "time to peak (ms)"
+    timing = [panels.Curve(distances, peaks, style="both")]
+    return panels.figure([traces, panels.Panel("Distant rods peak earlier", x, y, timing)])
 
 
 def _photograph(picture: rn.Image) -> "Figure":
@@ -92,16 +110,25 @@ def _photograph(picture: rn.Image) -> "Figure":
     mosaic = rn.Grid(rn.Rod(), shape=(_ROWS, columns), g_gap=10)
     result = rn.simulate(mosaic, rn.Flash(100, 0, 20, pattern=picture), tstop=600, sample=5)
     print(f"Photograph on {_ROWS} x {columns} coupled rods: white is 100 R*/s for 20 ms")
-    figure, (light, *maps) = drawing.panels(1, 4, size=(0.9 + 2.9 * columns / _ROWS, 2.7))
+    width = style.PAGE / 4
+    height = max(0.8 * width * _ROWS / columns - 0.2, 1)
+    figure, (light, *maps) = drawing.panels(1, 4, size=(width, height))
     intensity = 100 * picture.weights(mosaic.lattice)
     drawing.colour_bar(light, drawing.paint(light, mosaic.lattice, intensity), "light (R*/s)")
-    light.set_title("light")
-    for ax, time in zip(maps, (80, 200, 600), strict=True):
-        result.plot_map(time, ax=ax)
-        frame = result.frame(time)
+    light.set_title("light, 0 to 20 ms", fontsize="medium")
+    frames = {time: result.frame(time) for time in (80, 200, 600)}
+    scale = drawing.span(np.min(list(frames.values())), result["v"].max())
+    for ax, (time, frame) in zip(maps, frames.items(), strict=True):
+        drawn = drawing.paint(
+            ax, mosaic.lattice, frame, clim=scale, cmap=style.colour_map("v (mV)")
+        )
+        ax.set_title(f"t = {time} ms", fontsize="medium")
         print(f"  at {time} ms: {frame.min():.2f} to {frame.max():.2f} mV")
+    drawing.colour_bar(maps[-1], drawn, "v (mV)")
     for ax in (light, *maps):
-        ax.set_axis_off()
+        ax.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)
+    light.set_xlabel(f"{columns * mosaic.lattice.spacing:g} µm across")
+    figure.set_layout_engine("compressed")
     return figure
 
 

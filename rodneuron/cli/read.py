@@ -9,7 +9,7 @@ import numpy as np
 from rodneuron import files
 from rodneuron.cli import _reading
 from rodneuron.errors import FileError, RodNeuronError, RodNeuronWarning
-from rodneuron.results import drawing
+from rodneuron.results import drawing, style
 
 if TYPE_CHECKING:
     from rodneuron.data import Recording
@@ -129,7 +129,9 @@ def _draw(recordings: dict[str, "Recording"], arguments: argparse.Namespace) -> 
     from rodneuron.data.recording import literal
 
     target = files.as_path(arguments.plot)
-    figure, axes = drawing.panels(len(recordings), size=(9, 4 if len(recordings) == 1 else 2))
+    figure, axes = drawing.panels(
+        len(recordings), size=(style.PAGE, 4 if len(recordings) == 1 else 2)
+    )
     if target.suffix[1:].lower() not in ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "eps"):
         raise FileError(f"cannot draw to {target}: end its name in .png, .pdf or .svg")
     if target.exists() and any(target.samefile(files.as_path(name)) for name in arguments.files):

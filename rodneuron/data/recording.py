@@ -10,7 +10,7 @@ from rodneuron import checks
 from rodneuron.checks import Domain, Floats
 from rodneuron.data import units
 from rodneuron.errors import BadTypeError, BadValueError, warn
-from rodneuron.results import drawing
+from rodneuron.results import drawing, stimulus_bars
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -168,17 +168,31 @@ class Recording:
         return self._with(t=t, values=bin_means(self.values, starts), light=light)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """The sweeps against time, with a line at the flash."""
+        """The sweeps against time, under bars that mark the light.
+
+        Flashes of known strength are coloured from the dimmest to the brightest.
+        """
         title = drawing.label(self._quantity, self.unit)
-        names = [literal(name) for name in self.names]
-        figure = drawing.traces(self.t, {title: list(self.values)}, names, ax)
-        panel = ax or figure.axes[0]
-        for line, sweep in zip(panel.lines[-len(self) :], self.values, strict=True):
+        sweeps, names = list(self.values), [literal(name) for name in self.names]
+        if self.strengths is not None:
+            order = np.argsort(self.strengths, kind="stable")
+            sweeps = [sweeps[index] for index in order]
+            names = [f"{level:.4g} {self.strength_unit}" for level in self.strengths[order]]
+        figure = drawing.traces(self.t, {title: sweeps}, names, ax, self._bars())
+        for line, sweep in zip((ax or figure.axes[0]).lines[-len(self) :], sweeps, strict=True):
             # A sweep sampled more slowly than the others would otherwise be all gaps.
             line.set_data(self.t[~np.isnan(sweep)], sweep[~np.isnan(sweep)])
-        for start in () if self.flash_start is None else np.unique(self.flash_start):
-            panel.axvline(start, color="0.6", linewidth=0.8, zorder=0)
         return figure
+
+    def _bars(self) -> list[stimulus_bars.Bar]:
+        spans = []
+        if self.flash_start is not None:
+            ends = self.flash_start + (0 if self.flash_duration is None else self.flash_duration)
+            spans = np.column_stack([self.flash_start, ends]).tolist()
+        elif self.light is not None:
+            lit = (np.atleast_2d(self.light) > 0).any(axis=0)
+            spans = stimulus_bars.while_on(np.append(self.t, self.t[-1]), lit)
+        return [stimulus_bars.Bar("light", on, off) for on, off in spans]
 
     @property
     def _quantity(self) -> str:

@@ -1,5 +1,6 @@
 """The figure of a fit: the recording, the fit over it, and the residuals below."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,13 +9,12 @@ from rodneuron.data.recording import QUANTITIES, bin_means, literal
 from rodneuron.fit import display
 from rodneuron.fit.estimates import Estimates
 from rodneuron.fit.repeats import Repeats
-from rodneuron.results import drawing, style
+from rodneuron.results import drawing, stimulus_bars, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_POINTS = 20_000
-_MOST_LABELS = 20
 
 
 def draw(fit: Estimates) -> "Figure":
@@ -34,16 +34,17 @@ def draw(fit: Estimates) -> "Figure":
             np.where(fit.used | (not fit.formula), fit.residuals, np.nan),
         )
     )
-    made, (top, bottom) = drawing.panels(2, size=(8, 2.6), sharex=True, height_ratios=(3, 1))
+    made, (top, bottom) = drawing.panels(
+        2, size=(style.COLUMN, 0.8 * style.ROW), sharex=True, height_ratios=(3, 1)
+    )
     counts = np.bincount(repeats.group, recording.repeats)
     order = np.arange(len(data)) if fit.photons is None else fit.photons[repeats.first].argsort()
-    colours = style.shades(len(data)) if len(data) > 1 else ["C0"]
+    colours = style.shades(len(data)) if len(data) > 1 else [style.category(0)["color"]]
     for index, colour in zip(order, colours, strict=True):
         label = literal(fit._experiment.labels[repeats.first[index]])
         label += f", mean of {counts[index]:g}" if counts[index] > 1 else ""
         has, inside = ~np.isnan(data[index]), ~np.isnan(residuals[index])
-        name = label if len(data) <= _MOST_LABELS else None
-        top.plot(t[has], data[index, has], color=colour, linewidth=1.8, alpha=0.7, label=name)
+        top.plot(t[has], data[index, has], color=colour, linewidth=1.8, alpha=0.7, label=label)
         solid = t <= t[inside].max(initial=-np.inf) if fit.formula else np.ones(len(t), bool)
         top.plot(t[solid], fitted[index, solid], color=style.FIT, linewidth=0.9, zorder=3)
         if fit.formula:
@@ -59,11 +60,15 @@ def draw(fit: Estimates) -> "Figure":
     for index, span in enumerate((first, last) for first, last in spans if last > first + 1e-9):
         top.axvspan(*span, color="0.92", zorder=0, label=None if index else "not fitted")
         bottom.axvspan(*span, color="0.92", zorder=0)
-    made.suptitle(f"{display.title(fit)}\n{display.quality(fit)}", fontsize="medium")
+    lines = (textwrap.fill(text, 66) for text in (display.title(fit), display.quality(fit)))
+    made.suptitle("\n".join(lines), fontsize="small")
     quantity = "ERG" if fit.formula else QUANTITIES[recording.unit]
     top.set_ylabel(drawing.label(f"change in {quantity}" if own else quantity, recording.unit))
     top.ticklabel_format(useOffset=False)
     bottom.axhline(0, color="0.3", linewidth=0.6)
     bottom.set(xlabel="time (ms)", ylabel=drawing.label("residual", recording.unit))
+    stimuli = stimulus_bars.of(each for sweep in fit._experiment.sweeps for each in sweep)
+    stimulus_bars.draw(top, stimulus_bars.shifted(stimuli, fit._experiment.origin))
+    made.align_ylabels()
     drawing.side_legend(top)
     return made

@@ -13,6 +13,7 @@ from rodneuron.descriptions.stimuli.stimuli import Flash
 from rodneuron.errors import warn
 from rodneuron.protocols.bench import Bench, Model, Steady
 from rodneuron.protocols.light import circulating
+from rodneuron.results.stimulus_bars import Bar
 
 _INTERVALS = (10, 20, 50, 86, 140, 200, 300, 400, 600, 800, 1200, 2000)  # ms
 _SAMPLES_PER_READING = 30
@@ -65,6 +66,7 @@ def paired_flash(
     truth = np.interp(delays, t, 1 - left[0])
     (panel,) = panels(derived)
     shown = np.where(t < delays[:, None] + read_after + _PROBE_SHOWN, pairs, np.nan)
+    probes = [Bar("light", at, at + duration, "probes") for at in delays]
     return Measurement(
         bench.title("Paired flashes"),
         quantities(derived)
@@ -78,6 +80,7 @@ def paired_flash(
                 traces.label,
                 family(t, shown, delays),
                 family="interval (ms)",
+                bars=[Bar("light", 0, duration, "test"), *probes],
             ),
             replace(panel, curves=[*panel.curves, Curve(t, 1 - left[0], "test flash alone")]),
         ],

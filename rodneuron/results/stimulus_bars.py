@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rodneuron.checks import Floats
 from rodneuron.descriptions.base import from_data, to_data
 from rodneuron.descriptions.space import images
 from rodneuron.descriptions.space.lattice import Lattice
@@ -65,6 +67,12 @@ def shifted(bars: Iterable[Bar], by: float) -> tuple[Bar, ...]:
     return tuple(replace(bar, start=bar.start + by, stop=bar.stop + by) for bar in bars)
 
 
+def while_on(edges: Floats, values: ArrayLike) -> list[list[float]]:
+    """The start and end of each run of nonzero `values`, which lie between `edges`."""
+    changes = np.flatnonzero(np.diff(np.r_[False, np.not_equal(values, 0), False]))
+    return edges[changes].reshape(-1, 2).tolist()
+
+
 def _intervals(stimulus: Mapping[str, Any], lattice: Lattice | None) -> Iterator[list[float]]:
     name = stimulus["type"]
     if any(stimulus.get(size) == 0 for size in ("intensity", "photons", "amplitude", "shift")):
@@ -73,11 +81,9 @@ def _intervals(stimulus: Mapping[str, Any], lattice: Lattice | None) -> Iterator
     if name in ("Background", "HoldingCurrent"):
         yield [-math.inf, math.inf]
     elif name.endswith("Waveform"):
-        on = np.asarray(stimulus["values"]) != 0
-        edges = start + stimulus["interval"] * np.flatnonzero(np.diff(np.r_[False, on, False]))
-        if stimulus.get("adapted") and on[0]:
-            edges = np.r_[-math.inf, edges[1:]]
-        yield from edges.reshape(-1, 2).tolist()
+        edges = start + stimulus["interval"] * np.arange(len(stimulus["values"]) + 1.0)
+        edges[0] = -math.inf if stimulus.get("adapted") else start
+        yield from while_on(edges, stimulus["values"])
     elif name in ("Movie", "MovingBar"):
         yield [start, start + stimulus["interval"] * _frames(stimulus, lattice)]
     else:

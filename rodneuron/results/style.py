@@ -57,4 +57,4 @@ def colour_map(quantity: str) -> str:
 
     Light hyperpolarises a rod, so low voltages are white.
     """
-    return "gray_r" if "(mV)" in quantity else "gray" if "(R*/s)" in quantity else "viridis"
+    return "gray_r" if "(mV)" in quantity else "gray" if "(R*" in quantity else "viridis"

@@ -19,6 +19,7 @@ def test_the_demo_prints_the_papers_numbers_and_saves_three_figures(tmp_path):
     command = [sys.executable, "-m", "rodneuron.demo"]
     printed = run(command, tmp_path, DISPLAY=None, MPLBACKEND=None).stdout
     assert "dark: -36.186 mV" in printed and "peak -58.55 mV at 88 ms" in printed
+    assert "dark: -40.1 mV (tuned), photocurrent -17.8 pA\n  1 R*: 0.5" in printed
     peaks = [int(peak) for peak in re.findall(r"rod \d: (\d+) ms", printed)]
     assert peaks == pytest.approx([667, 583, 430, 376], abs=2)
     assert min(map(int, re.search(r"on (\d+) x (\d+)", printed).groups())) >= 48

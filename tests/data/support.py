@@ -62,12 +62,12 @@ def espion_export(path, t, channels, strengths, *, stacked=False, delimiter="\t"
         traces.append((f"Step {step + 1}", "Time (ms)", *own))
         for number, (name, sweeps) in enumerate(channels.items(), 1):
             if sweeps[step] is not None:
-                index.append((step + 1, 28 + len(traces), number, 1, 29 + len(traces), trials))
+                index.append((step + 1, 27 + len(traces), number, 1, 28 + len(traces), trials))
                 traces.append((name, "Result (nV)", *sweeps[step]))
                 traces += [("", "Trial (nV)", *(sweeps[step] + n)) for n in range(trials)]
     bottom = 3 + max(map(len, times))
-    places = [("Spreadsheet", 1, 1, 28 + len(traces), bottom), ("Header Table", 7, 4, 8, 5)]
-    places += [("Stimulus Table", 19, 4, 21, 6), ("Data Table", 23, 4, 28 + len(traces), bottom)]
+    places = [("Spreadsheet", 1, 1, 27 + len(traces), bottom), ("Header Table", 7, 4, 8, 5)]
+    places += [("Stimulus Table", 18, 4, 20, 6), ("Data Table", 22, 4, 27 + len(traces), bottom)]
     markers = [(1, 1, 1, "RE", "a", -9, 20), (1, 2, 1, "LE", "a", -8, 20)]
     flashes = [(step, "Flash", strength) for step, strength in enumerate(strengths, 1)]
     blocks = []

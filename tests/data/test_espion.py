@@ -68,6 +68,6 @@ def test_faults_are_named():
     path.write_bytes(b"\n".join(whole.split(b"\n")[:-3]))
     read_with_warning("cut short: it lists 8 samples, and has 7", path, channel="Chan 1")
     path.write_bytes(whole.replace(b"-9000.0", b"oops"))
-    assert_refused("line 6, column 33: 'oops'", path, channel="Chan 1")
+    assert_refused("line 6, column 32: 'oops'", path, channel="Chan 1")
     path.write_bytes(whole.replace(b"Data Table", b""))
     assert_refused("no traces", path)

@@ -51,7 +51,7 @@ class Heading:
 
     def __str__(self) -> str:
         stated = self.unit and self.unit not in self.name
-        return repr(self.name) + (f" ({self.unit})" if stated else "")
+        return repr(self.name) + (f" ({repr(self.unit)[1:-1]:.40})" if stated else "")
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,8 @@ COLUMNS = {
     "x and y": ("X1,Y1,X2,Y2,X3,Y3", PAIRS, PA_MS, None),
     "origin's x and y": ("A(X1),B(Y1),C(X2),D(Y2),E(X3),F(Y3)", PAIRS, PA_MS, None),
     "suffixed x and y": ("dim_x,dim_y,mid_x,mid_y,top_x,top_y", PAIRS, PA_MS, None),
+    "y before x": ("Y1,X1,Y2,X2,Y3,X3", [c for s in SWEEPS for c in (s, T)], PA_MS, None),
+    "labels in any case": ("sweep,t_ms,i_pA", [["Dim", *(NAMES * 8)[1:]], *INTERLEAVED], {}, None),
     "pairs, no header": ("", PAIRS, PA_MS, None),
     "times again": ("a,b,c,d,e", [T, *SWEEPS[:2], T, SWEEPS[2]], PA_MS, None),
     "mean and SD": (
@@ -140,9 +142,11 @@ def test_a_note_beside_a_sample_does_not_remove_it():
     )
 
 
-def test_an_unlabelled_row_after_a_gap_is_pointed_out():
-    path = text_file(HEADINGS, "\n", lines(*SWEEPS), "\n4.5,9,18\n")
+def test_an_unlabelled_row_below_the_samples_is_pointed_out():
+    path = text_file(HEADINGS, "\n", lines(*SWEEPS), "\n4,9,18\n")
     read_with_warning("line 11 comes after a gap", path, interval=10)
+    path = text_file(HEADINGS, "\n", lines(*SWEEPS), "4.5,9,18\n")
+    read_with_warning("last row, 10, holds each column's peak", path, interval=10)
 
 
 ACROSS = np.vstack([T, SWEEPS]).T
@@ -189,6 +193,8 @@ def test_rows_are_never_taken_for_columns_in_silence():
             {"sweeps": [1]},
             r"'Mid \(pA\)'\) is empty",
         ),
+        ("sweep,t_ms,i_pA\n" + lines(["dim.", *(NAMES * 8)[1:]], *INTERLEAVED), {}, "no other row"),
+        (f"{HEADINGS}\n#DIV/0!,1,2\n" + lines(*SWEEPS), {"interval": 10}, "line 2.*not a number"),
         ("t_ms,i_pA\n" + lines(*INTERLEAVED), {}, "does not rise"),
         (IN_ROWS["names"][0].replace("9.0", "oops"), {"sweeps_in": "rows"}, "cell 4, row 'Mid"),
         (

@@ -41,7 +41,8 @@ class Column(Heading):
     @cached_property
     def codes(self) -> Ints:
         """Its cells as whole numbers, equal for equal cells. A blank repeats the cell above."""
-        cells = self.numbers if self.words is None else np.array(self.words)
+        folded = {word: units.folded(word) for word in set(self.words or ())}
+        cells = self.numbers if self.words is None else np.array([folded[w] for w in self.words])
         filled = ~np.isnan(cells) if self.words is None else cells != ""
         above = np.maximum.accumulate(np.where(filled, np.arange(len(cells)), 0))
         return np.unique(cells[above], return_inverse=True)[1]

@@ -15,7 +15,10 @@ from rodneuron.data.formats.column import FEWEST_TO_JUDGE, Column
 from rodneuron.errors import FileError
 
 _X = re.compile(r"(.*[ (\[])?x ?\d*[)\]]?|x[ (\[].*|(.* )?(t|time)( .*)?")
-_MEAN = re.compile(r"(grand )?(mean|average|avg|median)( (response|current|voltage|of .*))?")
+_Y = re.compile(r"y ?\d*")
+_MEAN = re.compile(
+    r"(grand )?(mean|average|avg|median|total|sum)( (response|current|voltage|of .*))?"
+)
 _SPREAD = re.compile(r"(.* )?(sd|s\.d\.|std|stdev|sem|s\.e\.m\.|se|variance|var)( .*)?")
 _UNIT = ("unit", "units")
 
@@ -73,6 +76,8 @@ class Columns:
         found += [c for c in self._numeric if c.is_time and (c.mostly_rises or not found)]
         plain = [c for c in self._numeric[:-1] if not c.has_unit and c.mostly_rises]
         found += [c for c in plain if _X.fullmatch(units.folded(c.name))]
+        if any(_Y.fullmatch(column.stem) for column in self._numeric):
+            found += [c for c in self._numeric[-1:] if _X.fullmatch(c.stem) and c.mostly_rises]
         pairs = self._numeric[::2]
         if len(pairs) > 1 and all(c in found or (c in plain and c.rises_evenly) for c in pairs):
             found += [column for column in pairs if not column.numbers_rows]
@@ -135,6 +140,9 @@ class Columns:
         if long_table.first_fault(parts, times) is not None:
             parts = long_table.split(rows, times, named, [column.codes for column in labels])
         if (row := long_table.first_fault(parts, times)) is not None:
+            for label in (column for column in labels if column.names_sweeps):
+                if (label.codes == label.codes[row]).sum() == 1:
+                    raise FileError(f"{self._place(row)}: no other row has its {label}")
             raise FileError(
                 f"{self._place(row)}: the time does not rise here ({times[row]:g}). If the times "
                 "are in another column, name it with time=...; if they were rounded, give the ms "
@@ -166,9 +174,12 @@ class Columns:
 
     def _sweeps(self, column: Column) -> list[Sweep]:
         request, values = self._request, column.read()
-        # Columns may come in pairs of time and signal.
-        earlier = self._numeric[: self._numeric.index(column)]
-        nearest = [c for c in self._times if c in earlier][-1:] or self._times[:1]
+        # Columns may come in pairs, of time and signal or of signal and time.
+        backwards = self._numeric[-1] in self._times and self._numeric[0] not in self._times
+        order = self._numeric[::-1] if backwards else self._numeric
+        nearest = [c for c in order[: order.index(column)] if c in self._times][-1:] or self._times[
+            :1
+        ]
         time_column = nearest[0] if nearest else None
         parts = self._sweep_rows(time_column)
         if request.interval:

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
@@ -58,6 +58,8 @@ class _Export:
                 f"{request.path} is an Espion export with no traces. Export it again, with the "
                 "Data Table."
             )
+        if not self._strengths():
+            request.note("it lists no flash strengths in cd·s/m². Give them as strengths=...")
         eyes = {(row.get("c"), row.get("eye")) for row in self._records("marker")}
         if listed := [f"Chan {c} is {eye}" for c, eye in sorted(filter(all, eyes))]:
             request.note(f"by eye, {', '.join(listed)}.")
@@ -80,7 +82,7 @@ class _Export:
         kinds = next((n for n, (_, cells) in enumerate(body[:4]) if any(map(_is_time, cells))), 0)
         if not kinds:
             return
-        headings, strengths = body[kinds - 1][1], self._strengths()
+        headings, strengths = body[0][1], self._strengths()
         step, channel, t, seen = "", "", np.empty(0), Counter[str]()
         for column, cell in list(enumerate(body[kinds][1]))[self._titles["data"][1] :]:
             kind, unit = units.split(layout.text(cell))
@@ -110,19 +112,22 @@ class _Export:
     def _strengths(self) -> dict[str, float]:
         """The flash of each step, in cd·s/m²."""
         return {
-            row.get("step", ""): float(numerals.parse([cell], self._mark)[0])
+            re.sub(r"[.,]0+$", "", row.get("step", "")): float(
+                numerals.parse([cell], self._mark if self._mark in marks else min(marks))[0]
+            )
             for row in self._records("stimulus")
             for heading, cell in row.items()
-            if re.match(r"cd.{0,2}s/m", heading) and self._mark in numerals.marks(cell)
+            if re.match(r"cd.{0,2}s/m", heading) and (marks := numerals.marks(cell))
         }
 
     def _body(self, title: str) -> list[Row]:
         """The rows below a table's title, as far as the next title."""
         if title not in self._titles:
             return []
-        row = self._titles[title][0]
+        row, column = self._titles[title]
         end = min((at for at, _ in self._titles.values() if at > row), default=len(self._rows))
-        return self._rows[row + 1 : end]
+        # The headings come next, unless a remark has been typed between.
+        return list(dropwhile(lambda each: _at(each[1], column) == "", self._rows[row + 1 : end]))
 
     def _records(self, title: str) -> Iterator[dict[str, str]]:
         """The rows of a small table, by their headings in lower case."""

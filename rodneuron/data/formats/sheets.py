@@ -41,13 +41,19 @@ class OtherSheets:
             if (length := len(found[0].read())) != count:
                 raise FileError(f"{self._path}: {found[0]} has {length} times for {count} samples")
             return found[0]
-        found = [
+        offered = [
             column
             for title, columns in self._previews.items()
             if any(c.mostly_rises for c in _times(columns))
             for column in _times(self._whole(title))
-            if column.mostly_rises and len(column.numbers) == count
+            if column.mostly_rises
         ]
+        found = [column for column in offered if len(column.numbers) == count]
+        if offered and not found and not request.time_unit:
+            raise FileError(
+                f"{self._path}: the sweeps have {count} samples and no times, and {offered[0]} "
+                f"has {len(offered[0].numbers)}. Give the ms between samples as interval=..."
+            )
         if not all(column.repeats(found[0]) for column in found[1:]):
             raise FileError(f"{self._path} has times in {listing(found)}; choose with time=...")
         for column in found:

@@ -54,6 +54,12 @@ def read(request: Request, kind: str, options: TableOptions) -> FileContents:
     if not request.interval and not _has_times(request, numeric, kind):
         times = others.times(request, len(table))
     series = Columns(request, columns, table.place, times).series()
+    if request.interval and _ends_in_a_summary(numeric):
+        request.note(
+            f"its last row, {table.lines[-1]}, holds each column's peak or mean, but is read as a "
+            'sample. If it is none, remove it or label it "Peak".',
+            doubtful=True,
+        )
     if not request.sweeps_in and not source.transposed and not times:
         orientation.note_columns(request, series, len(table))
 
@@ -149,7 +155,7 @@ class _Samples(Table):
             label, doubtful = known[0], False
         elif top and not has_numbers and any(map(numerals.is_word, cells)):
             label, doubtful = "comment", False
-        elif leading and (self._time_columns or not any(map(numerals.marks, cells[: words[0][0]]))):
+        elif leading and self._is_label(*words[0], cells):
             label, doubtful = leading[0], True
         elif top and self._time_columns and all(cells[i] == "" for i in self._time_columns):
             label, doubtful = "no time", True
@@ -161,6 +167,12 @@ class _Samples(Table):
         where = f"{self._position} {self.lines[row]}"
         request.note(f"{where} ({label:.40}) is not read as a sample.", doubtful)
         return True
+
+    def _is_label(self, index: int, word: str, cells: list[numerals.Cell]) -> bool:
+        """Whether a word names its row, and is not a spoilt number or a note beside a sample."""
+        if self.is_numeric(index):
+            return index in self._time_columns and not re.search(r"(?i)\d|#|^[-+]?inf", word)
+        return bool(self._time_columns) or not any(map(numerals.marks, cells[:index]))
 
     def _numbers_the_columns(self) -> bool:
         """Whether the first row counts from 0 or 1, above data that are not whole numbers."""
@@ -176,6 +188,14 @@ class _Samples(Table):
 
 def _stem(label: str) -> str:
     return Heading(label, None).stem.rstrip(":")
+
+
+def _ends_in_a_summary(columns: list[Column]) -> bool:
+    sweeps = [c.numbers for c in columns if len(c.steps) > 1 and not c.is_whole and c.steps[-1]]
+    return len(sweeps) == len(columns) > 1 and any(
+        all(np.isclose(summary(s[:-1]), s[-1], rtol=1e-9, atol=0) for s in sweeps)
+        for summary in (np.nanmax, np.nanmin, np.nanmean)
+    )
 
 
 def _has_times(request: Request, columns: list[Column], kind: str) -> bool:

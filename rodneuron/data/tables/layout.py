@@ -34,8 +34,9 @@ def text(cell: Cell) -> str:
 
 def find(path: Path, source: Rows, header: int | None) -> Layout:
     rows = source.rows
-    if header is None and rows and re.match(r"(?i)ATF\b", text(rows[0][1][0])):
-        header = _axon_header(path, rows)
+    for index, (_, cells) in enumerate(rows[:_MOST_HEADER_ROWS] if header is None else ()):
+        if re.fullmatch(r"(?i)ATF([\s,]+[\d.]+)?", text(cells[0])):
+            header = _axon_header(path, rows[index:])
     at = _header(path, source) if header is None else _numbered(path, rows, header)
     below = [row for row in rows[at + 1 :] if not is_comment(row)]
     headings = [text(cell) for cell in rows[at][1]] if at >= 0 else []

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -36,7 +37,7 @@ class Heading:
     def parent(self) -> str:
         return self.name.removesuffix(self.last_part)
 
-    @property
+    @cached_property
     def stem(self) -> str:
         """The last part of the name without its unit, as users may write it."""
         return units.folded(units.split(self.last_part)[0])

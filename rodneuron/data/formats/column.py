@@ -31,6 +31,10 @@ class Column(Heading):
     words: Sequence[str] | None = None
     labels: Mapping[str, float | str] = field(default_factory=dict)
 
+    def checked(self) -> Floats:
+        """Its numbers, or the error that says why it has none."""
+        return self.numbers if self.numbers.size else self.read()
+
     @cached_property
     def numbers(self) -> Floats:
         """Like `read`, but empty if the column cannot be read."""
@@ -83,6 +87,8 @@ class Column(Heading):
 
     def is_constant_in(self, sweeps: Sequence[Ints]) -> bool:
         """Whether it has one value in the rows of each sweep."""
+        if self.words is None and (np.abs(np.diff(self.numbers[sweeps[0]])) > 0).any():
+            return False  # as most are, and this spares sorting them
         return all(rows.size and not np.ptp(self.codes[rows]) for rows in sweeps)
 
     def value_in(self, rows: Ints) -> float | str:

@@ -104,7 +104,7 @@ class Columns:
         unnamed = re.fullmatch(r"column \d+", first.name)
         if not request.time_unit and (first.numbers_rows or not (unnamed or first.rises_evenly)):
             raise request.no_times(self._numeric)
-        first.read()
+        first.checked()
         try:
             self._sweep_rows(first)
         except FileError as error:
@@ -126,14 +126,14 @@ class Columns:
         named = [column.codes for column in labels if column.names_sweeps]
         if self._request.interval:
             # The times may be rounded, so they show only where a sweep starts again.
-            rows = np.arange(len(self._numeric[0].read()))
+            rows = np.arange(len(self._numeric[0].checked()))
             parts = long_table.grouped(rows, named)
             if time_column is None or not time_column.numbers.size:
                 return parts
             falls = (np.flatnonzero(np.diff(time_column.numbers[p]) < 0) + 1 for p in parts)
             return [q for p, at in zip(parts, falls, strict=True) for q in np.split(p, at)]
         assert time_column is not None
-        times = time_column.read()
+        times = time_column.checked()
         if not (rows := np.flatnonzero(~np.isnan(times))).size:
             return [rows]
         parts = long_table.split(rows, times, named, [])
@@ -173,7 +173,7 @@ class Columns:
         return "rises evenly, as times do" if is_first and column.rises_evenly else None
 
     def _sweeps(self, column: Column) -> list[Sweep]:
-        request, values = self._request, column.read()
+        request, values = self._request, column.checked()
         # Columns may come in pairs, of time and signal or of signal and time.
         backwards = self._numeric[-1] in self._times and self._numeric[0] not in self._times
         order = self._numeric[::-1] if backwards else self._numeric
@@ -186,7 +186,7 @@ class Columns:
             times = [request.even_times(len(part)) for part in parts]
         else:
             assert time_column is not None
-            t = request.in_ms(time_column, time_column.read())
+            t = request.in_ms(time_column, time_column.checked())
             for row in np.flatnonzero(np.isnan(t) & ~np.isnan(values)):
                 raise FileError(f"{self._place(int(row))}: a value has no time")
             times = [t[part] for part in parts]

@@ -38,7 +38,7 @@ class OtherSheets:
         """The times that `request` names, or else the only ones with `count` rows."""
         if request.time is not None:
             found = [self.column("time", str(request.time))]
-            if (length := len(found[0].read())) != count:
+            if (length := len(found[0].checked())) != count:
                 raise FileError(f"{self._path}: {found[0]} has {length} times for {count} samples")
             return found[0]
         offered = [

@@ -65,7 +65,7 @@ def read(request: Request, kind: str, options: TableOptions) -> FileContents:
 
     def find_list(name: str) -> tuple[Heading, Floats]:
         column = others.column("strengths", name)
-        return column, column.read()
+        return column, column.checked()
 
     in_columns = len(set(signals)) < 2
     return FileContents(path, series, in_columns, find_list if kind == "XLSX" else None)

@@ -51,7 +51,7 @@ def find(path: Path, source: Rows, header: int | None) -> Layout:
         below = [row for row in below if row[1] != cells]
         break
     if at < 0 and header is None:
-        below = below[_first_data(below[:SAMPLE]) :]
+        below = below[_first_data(below[:SAMPLE], _numeric_columns(below[:SAMPLE])) :]
     while below and len(headings) > 1 and _is_footnote(below[-1], below[0]):
         below.pop()
     if not below and not headings:
@@ -121,9 +121,8 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
     return sorted(index for index, vote in votes.items() if vote > 0)
 
 
-def _first_data(rows: list[Row]) -> int:
+def _first_data(rows: list[Row], numeric: list[int]) -> int:
     """The index of the first row that has numbers, and no words, where the table has numbers."""
-    numeric = _numeric_columns(rows)
     widths = Counter(len(_filled(row)) for row in rows if any(map(numerals.marks, row[1])))
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
     for index, row in enumerate(rows):
@@ -142,9 +141,9 @@ def _header(path: Path, source: Rows) -> int:
     sample = [row for _, row in plain[:SAMPLE]]
     if not sample:
         return -1
-    if not _numeric_columns(sample):
+    if not (numeric := _numeric_columns(sample)):
         return max(plain, key=lambda item: len(_filled(item[1])))[0]
-    start = plain[_first_data(sample)][0]
+    start = plain[_first_data(sample, numeric)][0]
     first = source.rows[start]
     width = len(_filled(first))
 

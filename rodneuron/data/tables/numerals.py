@@ -23,12 +23,16 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+# The usual number, which is quick to recognise: one whose point cannot be grouping thousands.
+_PLAIN = re.compile(r"(?!-?[1-9]\d{0,2}\.\d{3}(e|$))-?\d+(\.\d+)?(e[+-]?\d+)?", re.ASCII)
 
 
 def marks(cell: Cell) -> set[str]:
     """The decimal marks under which `cell` is a number."""
     if isinstance(cell, float):
         return set(_PATTERNS)
+    if _PLAIN.fullmatch(cell):
+        return {"."} if "." in cell else set(_PATTERNS)
     tidy = cell.translate(_TIDY)
     return {mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(tidy)}
 

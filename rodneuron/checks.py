@@ -4,6 +4,7 @@ import difflib
 import functools
 import inspect
 import numbers
+import sys
 from collections.abc import Callable, Iterable, Iterator, Set
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -18,6 +19,8 @@ Domain = Literal["any", "nonnegative", "positive", "fraction"]
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+_SMALLEST_DIVISOR = 1e-300
 
 _DOMAINS: dict[Domain, tuple[Callable[[Any], Any], str]] = {
     "any": (np.isfinite, "finite"),
@@ -55,6 +58,8 @@ def number(name: str, value: object, domain: Domain = "any") -> float:
     values = array(name, value, domain)
     if values.ndim or isinstance(value, bool | np.bool_):
         raise BadTypeError(f"{name} must be one number, not {_brief(value)}")
+    if domain == "positive" and values < _SMALLEST_DIVISOR:
+        raise BadValueError(f"{name} is too small to compute with; got {float(values):.2g}")
     return float(values)
 
 
@@ -75,6 +80,8 @@ def integer(name: str, value: object, minimum: int = 0) -> int:
     """`value` as a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise BadTypeError(f"{name} must be a whole number, not {_brief(value)}")
+    if abs(int(value)) > sys.float_info.max:
+        raise BadValueError(f"{name} is too large to compute with")
     if int(value) < minimum:
         raise BadValueError(f"{name} must be at least {minimum}; got {value}")
     return int(value)

@@ -115,7 +115,9 @@ def cell_coordinates(result: Any, axis: str) -> dict[str, Labelled]:
             circuit: Circuit = from_data(result.description["model"])
             sizes = [len(circuit.cells(layer)) for layer in circuit.layers]
             found["layer"] = Labelled(np.repeat(list(circuit.layers), sizes)[cells], (axis,))
-    return found | {xy: Labelled(at, (axis,), "um") for xy, at in zip("xy", positions.T, strict=True)}
+    return found | {
+        xy: Labelled(at, (axis,), "um") for xy, at in zip("xy", positions.T, strict=True)
+    }
 
 
 def spike_trains(result: Any) -> list[tuple[int, int, np.ndarray]]:

@@ -12,7 +12,12 @@ from rodneuron import files
 from rodneuron.results import exports, extras
 
 # NWB asks for base units. The numbers stay as they are, with a factor that readers apply.
-_BASE_UNITS = {"mV": ("volts", 1e-3), "pA": ("amperes", 1e-12), "nS": ("siemens", 1e-9), "uM": ("molar", 1e-6)}
+_BASE_UNITS = {
+    "mV": ("volts", 1e-3),
+    "pA": ("amperes", 1e-12),
+    "nS": ("siemens", 1e-9),
+    "uM": ("molar", 1e-6),
+}
 
 
 def library() -> Any:

@@ -76,6 +76,9 @@ def test_what_a_model_lacks_is_named(attempt, message):
 
 @refused(
     (lambda: rn.Rod(g_h=-1), "g_h must be zero or more"),
+    (lambda: rn.MovingBar(1, 10, speed=1e-320), "speed is too small"),
+    (lambda: run(GRID, rn.MovingBar(1, width=1e300, speed=1e-9)), "too many frames"),
+    (lambda: rn.ChannelNoise(channels=10**400), "channels is too large"),
     (lambda: rn.Rod(c_m=20), "Its unit is nF"),
     (lambda: rn.Rod(compartments=2), "1 or 3"),
     (lambda: rn.Rod(block={"i_h": 50}), "between 0 and 1"),

@@ -45,8 +45,8 @@ class FrameSequence:
 
     def until(self, tstop: float) -> "FrameSequence":
         """Without the frames that a run to `tstop` does not reach."""
-        needed = math.ceil((1.01 * tstop + 10 - self.start) / self.interval)
-        return replace(self, count=min(self.count, max(needed, 1)))
+        needed = (1.01 * tstop + 10 - self.start) / self.interval
+        return replace(self, count=math.ceil(min(self.count, max(needed, 1))))
 
     def reader(self, cells: Ints) -> Reader:
         """Frames as [frame, cell]; those outside the film are dark."""

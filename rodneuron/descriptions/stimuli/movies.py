@@ -39,7 +39,8 @@ class _Moving(Stimulus):
         """Seconds from the start to the middle of each frame, as a column."""
         return (numbers[:, None] + 0.5) * self.interval / 1000
 
-    def _count(self, lattice: Lattice) -> int:
+    def _count(self, lattice: Lattice) -> float:
+        """The number of frames, before it is rounded up."""
         raise NotImplementedError
 
     def reader(self, lattice: Lattice, sites: Ints) -> Reader:
@@ -52,9 +53,13 @@ class _Moving(Stimulus):
                 f"{type(self).__name__} falls on the first layer, whose cells have no cascade "
                 "to absorb it; give them one with cascade=..."
             )
+        if math.isinf(count := self._count(lattice)):
+            raise BadValueError(
+                f"{self!r:.160} would last too many frames to count; check its units"
+            )
         sites = np.where(cells < lattice.size, cells, -1)
         inputs.films.append(
-            FrameSequence(self, lattice, sites, self.start, self.interval, self._count(lattice))
+            FrameSequence(self, lattice, sites, self.start, self.interval, math.ceil(count))
         )
 
 
@@ -85,7 +90,7 @@ class Movie(_Moving):
         self._frames = Frames(source, srgb)
         self._freeze(source=self._frames.stored, **common, width=self.width, srgb=srgb)
 
-    def _count(self, lattice: Lattice) -> int:
+    def _count(self, lattice: Lattice) -> float:
         return self._frames.count
 
     def reader(self, lattice: Lattice, sites: Ints) -> Reader:
@@ -130,9 +135,9 @@ class MovingBar(_Moving):
         self.angle = checks.number("angle", angle)
         self._freeze(**common, width=self.width, speed=self.speed, angle=self.angle)
 
-    def _count(self, lattice: Lattice) -> int:
+    def _count(self, lattice: Lattice) -> float:
         distance = np.ptp(along(lattice, self.angle)) + self.width + 2 * self._radius(lattice)
-        return math.ceil(1000 * distance / self.speed / self.interval)
+        return 1000 * float(distance) / self.speed / self.interval
 
     def reader(self, lattice: Lattice, sites: Ints) -> Reader:
         radius, distances = self._radius(lattice), along(lattice, self.angle)
@@ -198,8 +203,8 @@ class DriftingGrating(_Moving):
         names = ("period", "frequency", "duration", "contrast", "angle", "phase")
         self._freeze(**common, **{name: getattr(self, name) for name in names})
 
-    def _count(self, lattice: Lattice) -> int:
-        return math.ceil(self.duration / self.interval - 1e-9)
+    def _count(self, lattice: Lattice) -> float:
+        return self.duration / self.interval - 1e-9
 
     def reader(self, lattice: Lattice, sites: Ints) -> Reader:
         from scipy.special import j1

@@ -19,6 +19,7 @@ def of(
     x: Floats,
     uncertainty: Uncertainty,
     recording: Recording,
+    idle: list[str],
     default_filter: bool,
     default_free: bool,
 ) -> tuple[list[str], list[str]]:
@@ -41,6 +42,8 @@ def of(
                 f"is held at {prediction.model.parameters[name]:.4g}. The area is only as right "
                 "as that value"
             )
+    if idle:
+        stated.append(f"held, since they have no effect here: {', '.join(idle)}")
     if exchange is not None:
         order = (exchange.larger, exchange.smaller)[:: 1 if exchange.gap(x) >= 0 else -1]
         stated.append(

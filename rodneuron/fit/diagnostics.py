@@ -1,6 +1,7 @@
 """Checks of the data before a fit, and warnings about its result."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -16,6 +17,7 @@ _LARGE_ERROR = 0.25  # a standard error, in coordinates, past which a value mean
 _CORRELATED = 0.9
 _SIGNIFICANT = 4.5  # standard errors
 _PLAUSIBLE_GAIN = 20
+_IDLE = 1e-4  # of the response, for a change by a factor e
 _FIT_THE_A_WAVE = "To fit an a-wave, read with erg=True and take a cascade or AWave as the model"
 
 
@@ -67,6 +69,22 @@ def require_response(t: Floats, data: Floats, model: Floats, unit: str, erg: str
             f"the recording moves the opposite way to the model, in which light {rule}. If its "
             "sign is reversed, read it with invert=True; otherwise check the time of the light"
         )
+
+
+def idle(problem: Problem) -> list[str]:
+    """The usual parameters that do nothing in this cell, as some do in a knock-out."""
+    space = problem.space
+    if not space.usual or problem.prediction.variable == "a_wave":
+        return []
+    (trace, *stepped), steps = problem.differences(np.zeros(len(space.names)))
+    # The model's own response stands in for the data, so a poor first guess does not count.
+    exact = replace(
+        problem, data=trace, gain="free" if problem.gain == "free" else 1, offset="free"
+    )
+    effects = np.array([np.linalg.norm(exact.residuals(moved)) for moved in stepped]) / abs(steps)
+    least = min(_IDLE * np.sqrt(exact.total), effects.max())
+    found = zip(space.names, effects, strict=True)
+    return [name for name, effect in found if effect < least and name in space.usual]
 
 
 def notes(

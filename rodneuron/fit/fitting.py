@@ -146,11 +146,15 @@ def fit(
     problem = Problem(prediction, free_space, data, weights, gain, offset)
     first = problem.traces(origin[None])[0]
     diagnostics.require_response(samples.times, samples.data, first, recording.unit, mistaken)
+    idle = diagnostics.idle(problem)
+    problem = replace(problem, space=free_space.without(idle))
 
     problem, attempts, notes = _solved(problem, restarts, seed, progress)
     x = attempts[0].x
     errors, trace = uncertainty.estimate(problem, x, samples.repeats, samples.scatter)
-    assumed, doubted = assumptions.of(problem, x, errors, recording, filter is None, free is None)
+    assumed, doubted = assumptions.of(
+        problem, x, errors, recording, idle, filter is None, free is None
+    )
     notes += [*diagnostics.notes(problem, attempts, errors, trace), *doubted]
     notes = [diagnostics.mistaken_erg(mistaken), *notes] if mistaken else notes
     for note in notes:

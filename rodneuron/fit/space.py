@@ -17,6 +17,7 @@ from rodneuron.models.schema import Parameter
 Bounds = Mapping[str, tuple[float, float]]
 
 _FACTOR = 10.0  # the default range, either side of the starting value
+_A_WAVE_FACTOR = 1000.0  # species, and the calibration of an ERG's light, differ by more
 _MILLIVOLTS = 30.0
 _NEAR_BOUND = 0.002  # of the range
 _OPTIONS = ("gain", "offset", "delay", "collecting_area")
@@ -28,6 +29,7 @@ class Space:
     in which 1 is a factor e, or a sixth of the range of a parameter that may be zero or less.
 
     settings: the starting or held value of what a fit can vary outside the model, such as a delay.
+    usual: those of `names` that are free only because they are the model's usual ones.
     exchange: the pair of free parameters, if any, that the data cannot put in order.
     """
 
@@ -36,6 +38,7 @@ class Space:
     low: Floats
     high: Floats
     settings: Mapping[str, float]
+    usual: tuple[str, ...]
     exchange: Exchange | None = None
 
     @property
@@ -64,6 +67,18 @@ class Space:
     def slopes(self, x: Floats) -> Floats:
         """How fast each parameter changes with its coordinate."""
         return np.where(self._logarithmic, self.values(x), (self.high - self.low) / 6)
+
+    def without(self, dropped: Iterable[str]) -> "Space":
+        """The space in which these parameters are no longer free."""
+        kept = ~np.isin(self.names, list(dropped))
+        names, exchange = tuple(np.array(self.names)[kept].tolist()), self.exchange
+        if exchange is not None:
+            cut = replace(
+                exchange, gradient=exchange.gradient[kept], direction=exchange.direction[kept]
+            )
+            exchange = None if exchange.direction[~kept].any() else cut
+        start, low, high = self.start[kept], self.low[kept], self.high[kept]
+        return replace(self, names=names, start=start, low=low, high=high, exchange=exchange)
 
     def on_bounds(self, x: Floats) -> dict[str, str]:
         """Which bound, "lower" or "upper", each parameter sits on, if any."""
@@ -117,6 +132,9 @@ def define(
         model = model.replace(**{n: v for n, v in given.items() if n in model.definitions})
         outside |= {n: replace(outside[n], value=v) for n, v in given.items() if n in outside}
 
+    if "r_max" in outside and outside["r_max"].value >= 0:
+        raise BadValueError("r_max must be negative, as the a-wave is")
+
     free_settings = tuple(free_settings)
     offered = _usual(model, variable) if free is None else []
     if "collecting_area" in free_settings:
@@ -126,17 +144,29 @@ def define(
         raise BadValueError(f"no parameter of {model.label} is free; name some with free=...")
     values = {name: setting.value for name, setting in outside.items()}
     start = [values[n] if n in values else float(model.parameters[n]) for n in names]
-    known, widened = model.definitions | outside, set(offered) & set(usual.BEYOND_THE_PAPER)
-    definitions = [
-        replace(known[n], fitted_within=None) if n in widened else known[n] for n in names
-    ]
+    known = model.definitions | outside
+    for name in set(offered) & set(usual.BEYOND_THE_PAPER):
+        known[name] = replace(known[name], fitted_within=None)
+    for name in amplification(model) if variable == "a_wave" and isinstance(model, Cell) else ():
+        value = float(model.parameters[name])
+        known[name] = replace(
+            known[name], fitted_within=(value / _A_WAVE_FACTOR, value * _A_WAVE_FACTOR)
+        )
+    definitions = [known[name] for name in names]
     low, high = np.transpose(
         [
             _given(p, bounds[p.name]) if p.name in bounds else _default(p, value)
             for p, value in zip(definitions, start, strict=True)
         ]
     )
-    space = Space(names, np.clip(start, low, high), low, high, values)
+    space = Space(
+        names,
+        np.clip(start, low, high),
+        low,
+        high,
+        values,
+        tuple(n for n in names if n in offered and n not in asked),
+    )
     return model, replace(space, exchange=_exchange(model, space, bounds))
 
 

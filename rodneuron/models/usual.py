@@ -12,6 +12,7 @@ CASCADES: dict[str, tuple[str, ...]] = {
     "rn_chen": ("sigma", "phi", "eta", "gamma", "beta", "k_gc"),
     "rn_forti": ("alpha1", "epsilon", "beta1", "v_bar", "e_total", "k2"),
     "rn_gross": ("k_r", "k_e", "nu", "beta_dark", "n_cyc", "buffering"),
+    "rn_invergo": ("betasub", "RGStot", "RKtot", "betadark", "eT", "Kc1"),
 }
 
 # These make up for others that the paper freed and the lists above hold. Among the usual
@@ -26,6 +27,7 @@ AMPLIFICATION = {
     "rn_chen": "gamma",
     "rn_forti": "epsilon",
     "rn_gross": "nu",
+    "rn_invergo": "betasub",
 }
 
 # Exchanging the first two leaves the response as it was, if any others keep their ratio to the

@@ -28,6 +28,15 @@ def _close_figures():
     pyplot.close("all")
 
 
+@pytest.fixture(autouse=True)
+def _take_neuron_back():
+    """Tests tidy up after themselves, so later ones may run, and be patched, in this process."""
+    yield
+    from rodneuron.engine.mechanisms import interpreter
+
+    interpreter.shared = False
+
+
 @pytest.fixture
 def h():
     """NEURON as a host program sees it, put back to its defaults afterwards."""

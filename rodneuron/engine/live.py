@@ -1,8 +1,10 @@
 """`build`: cells as NEURON objects, for the caller's own run loop."""
 
+import functools
 import itertools
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from typing import Any, overload
 
 import numpy as np
@@ -10,56 +12,21 @@ import numpy as np
 from rodneuron import checks
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.cells.synapses import Synapse
-from rodneuron.descriptions.networks.network import Connected, flatten
+from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.descriptions.networks.network import Connected, Network, flatten
+from rodneuron.descriptions.stimuli import initial
 from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
-from rodneuron.engine.mechanisms import loader
+from rodneuron.engine.mechanisms import interpreter, loader
 from rodneuron.engine.model import tiling
 from rodneuron.engine.model.assembly import Assembly
+from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host, ranks, worker
 from rodneuron.engine.rest import steady_state
-from rodneuron.engine.run.playback import Playback
+from rodneuron.engine.run.embedding import Embedding
 from rodneuron.errors import BadTypeError, BadValueError, SimulationError, warn
 
 _serial = itertools.count()
-
-
-class _Embedding:
-    """An assembly that readies itself whenever the host calls finitialize."""
-
-    def __init__(self, assembly: Assembly) -> None:
-        self.assembly = assembly
-        assembly.transfers.commit()
-        self._playback = Playback(assembly)
-        handler = loader.neuron().FInitializeHandler
-        self._handlers = [handler(3, self._match_solver), handler(0, self._start_at_rest)]
-
-    def _match_solver(self) -> None:
-        h, variable, transfers = loader.neuron(), host.cvode().active(), self.assembly.transfers
-        if variable and self.assembly.noises:
-            raise SimulationError("noise needs the fixed step, and CVODE is on")
-        if variable and host.cvode().use_local_dt() and transfers.used:
-            raise SimulationError("junctions and ribbons cannot run with CVode.use_local_dt(1)")
-        if any(group.section_deleted for group in transfers.synapses):
-            raise SimulationError(
-                "a section that holds a ribbon was deleted, which NEURON cannot run; "
-                "free() the model before deleting the sections that it is connected to"
-            )
-        self._playback.load(None if variable else h.dt)
-        self.assembly.aim_clamps(h.secondorder > 0 and not variable)
-        transfers.mark()
-
-    def _start_at_rest(self) -> None:
-        assembly, transfers = self.assembly, self.assembly.transfers
-        assembly.rest.impose(assembly.network, assembly.sections)
-        if transfers.used:
-            transfers.repair()
-            transfers.preset(assembly.rest.v)
-
-    def free(self) -> None:
-        self._handlers.clear()
-        self._playback.stop()
-        self.assembly.free(may_clear=ranks.count() == 1)
 
 
 class Live:
@@ -68,13 +35,9 @@ class Live:
     seed: that of its noise, if it has any.
     """
 
-    def __init__(self, assembly: Assembly) -> None:
-        try:
-            embedding = _Embedding(assembly)
-        except BaseException:
-            assembly.free(may_clear=ranks.count() == 1)
-            raise
-        self._assembly = assembly
+    def __init__(self, embedding: Embedding) -> None:
+        self._embedding, self._assembly = embedding, embedding.assembly
+        assembly = embedding.assembly
         self.seed = assembly.inputs.seed if assembly.inputs.noises else None
         self._finalizer = weakref.finalize(self, embedding.free)
         self._finalizer.atexit = False
@@ -130,7 +93,7 @@ class Live:
         self.free()
 
     def _require_alive(self) -> None:
-        if not self._finalizer.alive:
+        if not self._embedding.alive:
             raise SimulationError("this network has been freed")
 
     def _section(self, cell: int, place: str) -> Any:
@@ -211,17 +174,41 @@ def build(model: Cell | Connected, *stimuli: Stimulus, seed: int | None = None) 
     network = flatten(model)
     inputs = resolve(stimuli, network, seed)
     shared = ranks.count() > 1 and not isinstance(model, Cell)
-    loader.neuron()
+    h, tile = loader.neuron(), network
     if shared:
         ranks.require_same([model, list(stimuli), seed])
         inputs.seed = ranks.on_first(int, inputs.seed)
-        start = ranks.on_first(worker.call, steady_state.find, network, inputs.steady)
-        network = network.tile(tiling.owners(network, ranks.count()) == ranks.mine())
-    else:
-        start = worker.call(steady_state.find, network, inputs.steady)
-    for note in start.notes:
-        warn(note)
-    return Live(Assembly(network, inputs, start.state, f"rn{next(_serial)}"))
+        tile = network.tile(tiling.owners(network, ranks.count()) == ranks.mine())
+    warmed = loader.using_celsius(m for p in network.populations for m in p.cell.mechanisms)
+
+    @functools.lru_cache(1)
+    def rest_at(celsius: float) -> State:
+        arguments = celsius, network, inputs.steady
+        start = ranks.on_first(_rest, *arguments) if shared else _rest(*arguments)
+        for note in start.notes:
+            warn(note)
+        return start.state.moved(initial.voltages(inputs))
+
+    def rest() -> State:
+        return rest_at(h.celsius if warmed else host.CELSIUS)
+
+    start = rest()
+    interpreter.share()
+    Embedding.free_deleted()
+    return Live(Embedding(Assembly(tile, inputs, start, f"rn{next(_serial)}"), rest))
+
+
+def _rest(celsius: float, network: Network, steady: Inputs) -> steady_state.Rest:
+    if celsius == host.CELSIUS:
+        return worker.call(steady_state.find, network, steady)
+    # Not the usual worker, which would keep the temperature and remember the rests found at it.
+    with closing(worker.Worker()) as own:
+        own.call(_set_celsius, celsius)
+        return own.call(steady_state.find, network, steady)
+
+
+def _set_celsius(celsius: float) -> None:
+    loader.interpreter().celsius = celsius
 
 
 def load_mechanisms() -> None:

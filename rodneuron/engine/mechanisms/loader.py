@@ -23,10 +23,25 @@ def neuron() -> Any:
     return interpreter()
 
 
+@functools.cache
+def compile_ours() -> None:
+    """Have the cache hold whichever of the package's mechanisms NEURON lacks, but load none."""
+    if missing := _missing(sources.ours()):
+        compiler.library(missing, tuned=True)
+
+
 def load_foreign(mechanisms: Iterable[Mechanism]) -> None:
     """Compile and load the mechanisms that come from users' own files."""
     neuron()
     _ensure({m.suffix: sources.foreign(m) for m in mechanisms if m.source}, tuned=False)
+
+
+def using_celsius(mechanisms: Iterable[Mechanism]) -> list[str]:
+    """The suffixes of those that read NEURON's temperature, as none of the package's does."""
+    foreign = {m.suffix: m for m in mechanisms if m.suffix not in sources.ours()}
+    texts = loaded_code(foreign) if foreign else {}
+    texts |= {name: sources.foreign(m) for name, m in foreign.items() if m.source}
+    return [name for name, text in texts.items() if "celsius" in sources.code(text)]
 
 
 def origin() -> str:
@@ -60,9 +75,7 @@ def loaded_code(names: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def _ensure(texts: Mapping[str, str], tuned: bool) -> None:
-    if _verified.issuperset(texts.items()):
-        return
+def _missing(texts: Mapping[str, str]) -> dict[str, str]:
     present = loaded_code(texts)
     stale = [name for name, code in present.items() if not sources.same_code(code, texts[name])]
     if stale:
@@ -71,8 +84,13 @@ def _ensure(texts: Mapping[str, str], tuned: bool) -> None:
             f"Delete the folder {platform.machine()} that nrnivmodl made, if there is one "
             "(nrnivmodl alone misses changes to included files), and start Python again."
         )
-    missing = {name: text for name, text in texts.items() if name not in present}
-    if missing:
+    return {name: text for name, text in texts.items() if name not in present}
+
+
+def _ensure(texts: Mapping[str, str], tuned: bool) -> None:
+    if _verified.issuperset(texts.items()):
+        return
+    if missing := _missing(texts):
         path = compiler.library(missing, tuned)
         try:
             interpreter().nrn_load_dll(str(path))

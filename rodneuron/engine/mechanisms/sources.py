@@ -36,7 +36,7 @@ def foreign(mechanism: Mechanism) -> str:
     text = expanded(Path(mechanism.source or ""))
     if name_of(text) != mechanism.suffix:
         raise CompileError(f"{mechanism.source} does not have SUFFIX {mechanism.suffix}")
-    if mechanism.current is None and _CURRENT.search(_COMMENT.sub("", text)):
+    if mechanism.current is None and _CURRENT.search(code(text)):
         raise CompileError(
             f"{mechanism.source} carries a membrane current, which the resting state must "
             'include: name it in its Mechanism, as in current="i_mine"'
@@ -66,10 +66,15 @@ def expanded(path: Path, depth: int = 0) -> str:
 
 def name_of(text: str) -> str:
     """The SUFFIX or POINT_PROCESS name in NMODL `text`, or "" if it has none."""
-    match = _NAME.search(_COMMENT.sub("", text))
+    match = _NAME.search(code(text))
     return match[1] if match else ""
+
+
+def code(text: str) -> str:
+    """NMODL text without its comments."""
+    return _COMMENT.sub("", text)
 
 
 def same_code(first: str, second: str) -> bool:
     """Whether two NMODL texts differ only in comments and spacing."""
-    return _COMMENT.sub("", first).split() == _COMMENT.sub("", second).split()
+    return code(first).split() == code(second).split()

@@ -9,12 +9,16 @@ import numpy as np
 from rodneuron.checks import Ints
 from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.networks.network import Network, Population
-from rodneuron.engine.mechanisms import loader
+from rodneuron.engine.mechanisms import interpreter, loader
 from rodneuron.engine.process.host import Pointers
 from rodneuron.errors import BadValueError
 
 # The kinds of variable, as MechanismStandard numbers them.
 ALL, PARAMETER, ASSIGNED, STATE = range(4)
+
+
+class _CellName(str):
+    """Stands for a cell. A host's BBSaveState refuses any section that belongs to none."""
 
 
 class Sections:
@@ -25,6 +29,7 @@ class Sections:
 
     def __init__(self, network: Network, name: str = "rn") -> None:
         self._size = network.size
+        self._owners: dict[str, _CellName] | None = None if interpreter.untouched() else {}
         self._by_compartment: dict[str, np.ndarray] = {}
         for population in network.populations:
             loader.load_foreign(population.cell.mechanisms)
@@ -47,11 +52,17 @@ class Sections:
     def __iter__(self) -> Iterator[Any]:
         return (section for made in self._by_compartment.values() for section in made.tolist())
 
+    def new(self, cell: str, part: str) -> Any:
+        """A Section called `cell`.`part`."""
+        if self._owners is None:
+            return loader.neuron().Section(name=f"{cell}.{part}")
+        owner = self._owners.setdefault(cell, _CellName(cell))
+        return loader.neuron().Section(name=part, cell=owner)
+
     def _create(self, population: Population, part: Compartment, name: str) -> None:
-        create, made = loader.neuron().Section, self[part.name]
-        prefix = f"{name}_{population.cell.kind}"
+        made, prefix = self[part.name], f"{name}_{population.cell.kind}"
         for cell in population.members.tolist():
-            made[cell] = section = create(name=f"{prefix}[{cell}].{part.name}")
+            made[cell] = section = self.new(f"{prefix}[{cell}]", part.name)
             if part.segments > 1:
                 section.nseg = part.segments
             if part.parent:

@@ -4,10 +4,12 @@ Voltage n is the inner segment of cell n, and voltage size + n its terminal. A s
 listens to a current gets, in its place, the value of a relay in that terminal.
 """
 
+import io
 import itertools
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +24,7 @@ from rodneuron.engine.model.sections import Sections
 from rodneuron.engine.model.state import State
 from rodneuron.engine.model.synapses import Relays, SynapsePoints
 from rodneuron.engine.process import host, ranks
+from rodneuron.errors import warn
 
 # Hosts count their transfer ids up from zero; ours start far above.
 _FIRST_ID = 1_900_000_000
@@ -35,18 +38,31 @@ class Transfers:
     _retired: ClassVar[list["Transfers"]] = []
     _with_synapses: ClassVar[weakref.WeakSet["Transfers"]] = weakref.WeakSet()
     _next_id: ClassVar[int] = _FIRST_ID
+    _guard: ClassVar[Any] = None  # has finitialize call `forget_deleted` while any is retired
 
     def __init__(self, network: Network, made: Sections) -> None:
         self._network, self._sections = network, made
         # Each listener, with the voltages that it and its twins on other ranks hear.
         self._links: list[tuple[Junctions | SynapsePoints, Ints]] = []
         self._parked: list[Any] = []
+        self._last_id = 0
         self.synapses: list[SynapsePoints] = []
         self.junctions = Junctions(network, made)
 
     @property
     def used(self) -> bool:
         return bool(self._links)
+
+    @property
+    def synapse_deleted(self) -> bool:
+        """Whether the host has deleted a section that holds a synapse."""
+        return any(group.section_deleted for group in self.synapses)
+
+    def presynaptic_sections(self) -> Iterator[Any]:
+        """The sections on this rank whose voltage a synapse hears."""
+        for listener, voltages in self._links:
+            if isinstance(listener, SynapsePoints) and not listener.relays:
+                yield from (section for *_, section in self._sources(voltages))
 
     def couple(self) -> None:
         """Start the transfers of the gap junctions."""
@@ -70,14 +86,21 @@ class Transfers:
         self._links.append((listener, voltages))
         self._declare(listener, voltages)
 
-    def _declare(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
-        size, first, source = self._network.size, Transfers._next_id, host.context().source_var
-        Transfers._next_id += len(voltages)
-        relays = listener.relays if isinstance(listener, SynapsePoints) else None
+    def _sources(self, voltages: Ints) -> Iterator[tuple[int, int, Any]]:
+        """The position in `voltages`, the cell and the section of those that are on this rank."""
+        size = self._network.size
         (local,) = np.nonzero(self._network.present[voltages % size])
         for position, number in zip(local.tolist(), voltages[local].tolist(), strict=True):
-            section = self._sections["terminal" if number >= size else "inner"][number % size]
-            sent = relays.points[number % size]._ref_value if relays else section(0.5)._ref_v
+            place, cell = "terminal" if number >= size else "inner", number % size
+            yield position, cell, self._sections[place][cell]
+
+    def _declare(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
+        first, source = Transfers._next_id, host.context().source_var
+        Transfers._next_id += len(voltages)
+        self._last_id = Transfers._next_id - 1
+        relays = listener.relays if isinstance(listener, SynapsePoints) else None
+        for position, cell, section in self._sources(voltages):
+            sent = relays.points[cell]._ref_value if relays else section(0.5)._ref_v
             source(sent, first + position, sec=section)
         listener.listen(first + np.searchsorted(voltages, listener.sources))
 
@@ -139,7 +162,7 @@ class Transfers:
                 group.move(self._parking_segment(), held)
 
     def _parking_segment(self) -> Any:
-        self._parked.append(neuron().Section(name="rn_freed_synapses"))
+        self._parked.append(self._sections.new(f"rn_freed[{len(self._parked)}]", "synapses"))
         return self._parked[-1](0.5)
 
     def sweep(self, may_clear: bool) -> None:
@@ -152,14 +175,45 @@ class Transfers:
                 for name in [inserted.name() for inserted in section(0.5) if not inserted.is_ion()]:
                     section.uninsert(name)
             self.junctions.silence()
+            Transfers._guard = Transfers._guard or neuron().FInitializeHandler(
+                3, self.forget_deleted
+            )
             return
         host.context().gid_clear(host.TRANSFERS)
-        for one in Transfers._retired:
-            one.junctions.layers.clear()
-            one.synapses.clear()
-            one._links.clear()
-            one._parked.clear()
-        Transfers._retired.clear()
-        Transfers._next_id = _FIRST_ID
-        for section in parked:
-            sections.delete(section)
+        Transfers._next_id, Transfers._guard = _FIRST_ID, None
+        for one in list(Transfers._retired):
+            one._delete()
+
+    @staticmethod
+    def forget_deleted() -> None:
+        """Clear NEURON's transfers if the host has deleted an end of a retired one."""
+        retired = Transfers._retired
+        gone = [t for t in retired if t.synapse_deleted or not all(map(sections.exists, t._parked))]
+        if gone and (ranks.count() > 1 or any(one._declared() for one in gone)):
+            host.context().gid_clear(host.TRANSFERS)
+            gone = list(retired)
+            warn(
+                "sections of a freed model were deleted, so all of NEURON's transfers had to be "
+                "cleared. If you have called source_var and target_var, call them again"
+            )
+        elif gone:
+            host.context().setup_transfer()
+        for one in gone:
+            one._delete()
+
+    def _declared(self) -> bool:
+        """Whether NEURON still knows these transfers. It tells only by how it refuses a source."""
+        try:
+            with redirect_stderr(io.StringIO()):
+                host.context().source_var(neuron()._ref_t, self._last_id)
+        except RuntimeError as error:
+            return "already in use" in str(error)
+        return False
+
+    def _delete(self) -> None:
+        Transfers._retired.remove(self)
+        self.junctions.layers.clear()
+        self.synapses.clear()
+        self._links.clear()
+        while self._parked:
+            sections.delete(self._parked.pop())

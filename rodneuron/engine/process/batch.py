@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from rodneuron import machine, models
-from rodneuron.engine.mechanisms import loader
+from rodneuron import machine
 from rodneuron.engine.process import worker
 from rodneuron.engine.process.progress import bar
 from rodneuron.errors import RodNeuronWarning, warn
@@ -36,9 +35,10 @@ def spread(
         for done, item in enumerate(listed):
             count = min(len(listed) - done, cores)
             if count > 1 and time.monotonic() - began >= patience:
-                outcomes += _in_workers(function, listed[done:], count, shown.update)
+                with worker.reserved(count) as workers:
+                    outcomes += _in_workers(function, listed[done:], workers, shown.update)
                 break
-            outcomes.append(_noting_warnings(function, item, []))
+            outcomes.append(_noting_warnings(function, item))
             shown.update()
     for note in dict.fromkeys(note for _, notes in outcomes for note in notes):
         warn(note)
@@ -46,11 +46,11 @@ def spread(
 
 
 def _in_workers(
-    function: Callable[[Any], Any], items: list[Any], count: int, done: Callable[[], object]
+    function: Callable[[Any], Any],
+    items: list[Any],
+    workers: list[worker.Worker],
+    done: Callable[[], object],
 ) -> list[tuple[Any, list[str]]]:
-    # Any compiling happens here, where its message is seen.
-    loader.neuron()
-    workers, registered = worker.pool(count), models.registered()
     idle: queue.SimpleQueue[worker.Worker] = queue.SimpleQueue()
     for member in workers:
         idle.put(member)
@@ -58,11 +58,11 @@ def _in_workers(
     def work(item: Any) -> tuple[Any, list[str]]:
         member = idle.get()
         try:
-            return member.call(_noting_warnings, function, item, registered)
+            return member.call(_noting_warnings, function, item)
         finally:
             idle.put(member)
 
-    with ThreadPoolExecutor(count) as threads:
+    with ThreadPoolExecutor(len(workers)) as threads:
         futures = [threads.submit(work, item) for item in items]
         try:
             pending = set(futures)
@@ -78,16 +78,12 @@ def _in_workers(
                 member.kill()
             threads.shutdown()
             for member in workers:
-                member.stop()
+                member.close()
             raise
     return [future.result() for future in futures]
 
 
-def _noting_warnings(
-    function: Callable[[Any], Any], item: Any, registered: list[models.Model]
-) -> tuple[Any, list[str]]:
-    for model in registered:
-        models.register(model)
+def _noting_warnings(function: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RodNeuronWarning)
         value = function(item)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from rodneuron.checks import Floats
+from rodneuron.engine.mechanisms.interpreter import untouched
 from rodneuron.engine.mechanisms.loader import interpreter, neuron
 
 # Arguments of gid_clear that forget transfers, or gids, and nothing else.
 TRANSFERS, GIDS = 3, 1
+CELSIUS = 6.3  # NEURON's default
 
 
 @functools.cache
@@ -52,8 +54,10 @@ def holds_cells() -> bool:
 
 
 def occupied() -> bool:
-    """Whether this process cannot run a model by itself: it holds cells, or is an MPI rank."""
-    return holds_cells() or ("neuron" in sys.modules and context().nhost_world() > 1)
+    """Whether a run needs another process: the host has touched NEURON, or this is an MPI rank."""
+    if not untouched():
+        return True
+    return "neuron" in sys.modules and (holds_cells() or context().nhost_world() > 1)
 
 
 @functools.cache
@@ -63,28 +67,18 @@ def _random() -> Any:
 
 @contextmanager
 def borrowed() -> Iterator[None]:
-    """Give an unoccupied NEURON our solver settings, and its own back afterwards."""
-    h, solver, parallel = neuron(), cvode(), context()
-    wanted = [
-        (solver.use_local_dt, 0),
-        (solver.use_daspk, 0),
-        (solver.active, 0),
-        (solver.atol, 1e-3),
-        (solver.rtol, 0),
-        (solver.maxstep, 1e9),
-        (solver.minstep, 0),
-        (solver.maxorder, 5),
-        (solver.stiff, 2),
-        (parallel.nthread, 1),
-        (_random().Random123_globalindex, 0),
-    ]
-    variables = {name: getattr(h, name) for name in ("t", "dt", "secondorder")}
-    saved = [(setting, setting()) for setting, _ in wanted]
-    # Transfers outlive deleted sections, and would crash the next initialisation.
-    parallel.gid_clear(TRANSFERS)
+    """Undo the settings that a run makes, so that the next, or a later host, finds the defaults."""
+    h, solver = neuron(), cvode()
+    variables = {name: getattr(h, name) for name in ("t", "dt", "secondorder", "celsius")}
+    fixed_step = {solver.active: 0, context().nthread: 1, _random().Random123_globalindex: 0}
+    settings = [*fixed_step, solver.atol, solver.rtol, solver.maxstep]
+    saved = [(setting, setting()) for setting in settings]
     try:
-        _apply(wanted)
-        h.secondorder = 0
+        if not untouched():
+            # Only MPI ranks that share a large model get here: no worker can stand in for a rank.
+            _apply(fixed_step.items())
+            h.celsius = CELSIUS
+            context().gid_clear(TRANSFERS)
         yield
     finally:
         _apply(saved)

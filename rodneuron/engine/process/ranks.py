@@ -5,6 +5,7 @@ import ctypes
 import functools
 import importlib.metadata
 import os
+import subprocess
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -15,13 +16,15 @@ from typing import Any, NoReturn, TypeVar
 from rodneuron import machine
 from rodneuron.descriptions.base import digest
 from rodneuron.engine.mechanisms import loader
-from rodneuron.errors import BadValueError, RodNeuronError, SimulationError
+from rodneuron.engine.process import watchdog
+from rodneuron.errors import BadValueError, RodNeuronError, SimulationError, warn
 
 _T = TypeVar("_T")
 _LIBRARY = "MPI_LIB_NRN_PATH"
 _ADVICE = (
     "Install the `mpi` extra and use the mpiexec that comes with it, or set "
-    f"{_LIBRARY} to the libmpi that belongs to your launcher."
+    f"{_LIBRARY} to the libmpi that belongs to your launcher. "
+    "For processes that are meant to run alone, set RODNEURON_MPI=0."
 )
 
 
@@ -40,29 +43,43 @@ _point_to_mpich()
 
 @functools.cache
 def _context() -> Any:
-    h, launched = loader.interpreter(), machine.ranks()
-    if launched > 1 and h.ParallelContext().nhost_world() == 1:
-        library = (
-            os.environ.get(_LIBRARY) or f"libmpi.{'dylib' if sys.platform == 'darwin' else 'so'}"
-        )
-        try:
-            ctypes.CDLL(library, ctypes.RTLD_GLOBAL)
-        except OSError as error:
-            raise SimulationError(
-                f"{launched} MPI processes were started, but no MPI library loads ({error}). "
-                + _ADVICE
-            ) from None
-        h.nrnmpi_init()
+    """NEURON's ParallelContext, with MPI started if a launcher started this process."""
+    h, (rank, size), obstacle = loader.interpreter(), machine.launch(), ""
     context = h.ParallelContext()
-    if context.nhost_world() < launched:
-        raise SimulationError(
-            f"{launched} MPI processes were started, but each would run alone: the MPI library "
-            f"does not match the launcher. {_ADVICE}"
-        )
-    if launched > 1:
+    if (rank, size) == (0, 1):
+        return context
+    if context.nhost_world() == 1:
+        suffix = "dylib" if sys.platform == "darwin" else "so"
+        try:
+            ctypes.CDLL(os.environ.get(_LIBRARY) or f"libmpi.{suffix}", ctypes.RTLD_GLOBAL)
+        except OSError as error:
+            obstacle = f"no MPI library loads ({error})"
+        else:
+            with _time_limit():
+                h.nrnmpi_init()
+            context = h.ParallelContext()
+    if context.nhost_world() > max(rank, (size or 2) - 1):
         sys.excepthook = functools.partial(_end_job, sys.excepthook)
         atexit.register(_leave, context, os.getpid())
+    elif rank or size:
+        raise SimulationError(
+            f"this is process {rank} of a parallel job, but each would run alone: "
+            f"{obstacle or 'the MPI library does not match the launcher'}. {_ADVICE}"
+        )
+    else:
+        warn(f"each process of this job runs alone: {obstacle or 'MPI finds no other'}. {_ADVICE}")
     return context
+
+
+@contextmanager
+def _time_limit() -> Iterator[None]:
+    """End the job if the other ranks never come. NEURON lets no Python run while it waits."""
+    command = [sys.executable, "-I", "-S", watchdog.__file__, str(machine.mpi_rank())]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as watching:
+        try:
+            yield
+        finally:
+            watching.kill()
 
 
 def _leave(context: Any, process: int) -> None:
@@ -80,7 +97,7 @@ def _leave(context: Any, process: int) -> None:
 
 def count() -> int:
     """How many ranks share a model. The first call under a launcher starts MPI."""
-    if machine.ranks() == 1 and "neuron" not in sys.modules:
+    if "neuron" not in sys.modules and machine.launch() == (0, 1):
         return 1
     return int(_context().nhost())
 
@@ -99,6 +116,13 @@ def from_all(value: _T) -> list[_T]:
         print(f"rodneuron: error: MPI rank {answers.index(())} ended early", file=sys.stderr)
         _abort()
     return [answer for (answer,) in answers]
+
+
+def meet() -> None:
+    """Wait, but not for ever, until every rank has made the same call."""
+    if count() > 1:
+        with _time_limit():
+            from_all(None)
 
 
 def to_first(value: _T) -> list[_T]:
@@ -123,6 +147,7 @@ def on_first(function: Callable[..., _T], *arguments: Any) -> _T:
 
 
 def require_same(description: object) -> None:
+    meet()
     if count() > 1 and len(set(from_all(digest(description)))) > 1:
         raise BadValueError(
             "the MPI ranks were given different models or stimuli, but they share one run. "

@@ -1,0 +1,111 @@
+"""A model that the host program runs. It readies itself at each finitialize, or says why not."""
+
+import weakref
+from collections.abc import Callable
+from typing import ClassVar
+
+from rodneuron.engine.mechanisms.loader import neuron
+from rodneuron.engine.model import sections
+from rodneuron.engine.model.assembly import Assembly
+from rodneuron.engine.model.state import State
+from rodneuron.engine.model.transfers import Transfers
+from rodneuron.engine.process import host, ranks
+from rodneuron.engine.run import settling
+from rodneuron.engine.run.playback import Playback
+from rodneuron.errors import SimulationError
+
+
+class Embedding:
+    """An assembly in the host's NEURON. `rest` gives its starting state at the host's celsius."""
+
+    _all: ClassVar[weakref.WeakSet["Embedding"]] = weakref.WeakSet()
+
+    def __init__(self, assembly: Assembly, rest: Callable[[], State]) -> None:
+        self.assembly, self._rest, self.alive = assembly, rest, True
+        try:
+            assembly.transfers.commit()
+            self._playback = Playback(assembly)
+        except BaseException:
+            assembly.free(may_clear=ranks.count() == 1)
+            raise
+        self._settling = settling.Settling(assembly)
+        # NEURON calls kind 3 first, 0 before the INITIAL blocks, and 1 after them.
+        steps = {3: self._prepare, 0: self._start_at_rest, 1: self._check_solver}
+        self._handlers = [neuron().FInitializeHandler(kind, step) for kind, step in steps.items()]
+        Embedding._all.add(self)
+
+    @staticmethod
+    def free_deleted() -> None:
+        """Free the models whose sections the host has deleted, so that another can be built."""
+        for embedding in list(Embedding._all):
+            if not embedding._intact:
+                embedding.free()
+        Transfers.forget_deleted()
+
+    @property
+    def _intact(self) -> bool:
+        alive = all(sections.exists(one) for one in self.assembly.sections if one is not None)
+        return alive and not self.assembly.transfers.synapse_deleted
+
+    def _prepare(self) -> None:
+        h, variable, transfers = neuron(), host.cvode().active(), self.assembly.transfers
+        if not self._intact:
+            raise SimulationError(
+                "a section that belongs to a built model or holds a ribbon was deleted, which NEURON "
+                "cannot run; call free() on the model, or drop it"
+            )
+        self._check_segments()
+        if variable and self.assembly.noises:
+            raise SimulationError("noise needs the fixed step, and CVODE is on")
+        if variable and host.cvode().use_local_dt() and transfers.used:
+            raise SimulationError("junctions and ribbons cannot run with CVode.use_local_dt(1)")
+        for section in transfers.presynaptic_sections():
+            if section.has_membrane("extracellular"):
+                raise SimulationError(
+                    f"{section} has extracellular, so NEURON would hand its ribbons the inside "
+                    "potential in place of the membrane potential"
+                )
+        # A settling step says nothing of the step that the stimuli will meet.
+        self._playback.load(None if variable or h.dt > settling.LONGEST_STEP else h.dt)
+        self.assembly.aim_clamps(h.secondorder > 0 and not variable)
+        transfers.mark()
+
+    def _check_segments(self) -> None:
+        """Light and noise are wired to the segments that were built, and would miss new ones."""
+        assembly = self.assembly
+        wired = {port.place.partition("[")[0] for port in assembly.ports}
+        wired |= {placed.part.name for placed in assembly.noises}
+        for population in assembly.network.populations:
+            for part in population.sections:
+                if part.name in wired or part.segments > 1:
+                    for section in assembly.sections[part.name][population.members].tolist():
+                        if section.nseg != part.segments:
+                            raise SimulationError(
+                                f"the nseg of {section} was changed after build; give the cell "
+                                f'segments={{"{part.name}": {section.nseg}}} instead'
+                            )
+
+    def _start_at_rest(self) -> None:
+        assembly, transfers, rest = self.assembly, self.assembly.transfers, self._rest()
+        rest.impose(assembly.network, assembly.sections)
+        if transfers.used:
+            transfers.repair()
+            transfers.preset(rest.v)
+
+    def _check_solver(self) -> None:
+        # NEURON has only now decided whether the model needs its DAE solver.
+        if host.cvode().active() and host.cvode().use_daspk() and self.assembly.transfers.used:
+            raise SimulationError(
+                "junctions and ribbons cannot run under the DAE solver, which use_daspk(1), "
+                "extracellular or a LinearMechanism turns on: NEURON makes no transfers there. "
+                "Use the fixed step"
+            )
+
+    def free(self) -> None:
+        if self.alive:
+            self.alive = False
+            Embedding._all.discard(self)
+            self._handlers.clear()
+            self._settling.stop()
+            self._playback.stop()
+            self.assembly.free(may_clear=ranks.count() == 1)

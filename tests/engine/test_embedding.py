@@ -174,7 +174,7 @@ def test_freeing_leaves_nothing_behind(h):
     h.continuerun(1)
     rn.build(rn.Rod())
     gc.collect()
-    assert not host.occupied()
+    assert not host.holds_cells()
 
 
 def test_live_noise_is_that_of_simulate(h):

@@ -51,8 +51,8 @@ class Embedding:
         h, variable, transfers = neuron(), host.cvode().active(), self.assembly.transfers
         if not self._intact:
             raise SimulationError(
-                "a section that belongs to a built model or holds a ribbon was deleted, which NEURON "
-                "cannot run; call free() on the model, or drop it"
+                "a section that belongs to a built model or holds a ribbon was deleted, which "
+                "NEURON cannot run; call free() on the model, or drop it"
             )
         self._check_segments()
         if variable and self.assembly.noises:
@@ -68,6 +68,7 @@ class Embedding:
         # A settling step says nothing of the step that the stimuli will meet.
         self._playback.load(None if variable or h.dt > settling.LONGEST_STEP else h.dt)
         self.assembly.aim_clamps(h.secondorder > 0 and not variable)
+        self._settling.listen()
         transfers.mark()
 
     def _check_segments(self) -> None:

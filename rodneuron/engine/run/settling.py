@@ -29,14 +29,18 @@ class Settling:
     def __init__(self, assembly: Assembly) -> None:
         h, self._assembly = neuron(), assembly
         self._cells = np.flatnonzero(assembly.network.present)
-        self._objects: list[Any] = []
+        self._marker: Any = None
+        self._detectors: list[Any] = []
         for segment in assembly.sections.segments("inner", self._cells[:1]):
-            marker = h.RnSettling(segment)
-            marker.longest = LONGEST_STEP
-            for mark in (marker._ref_odd, marker._ref_even):
-                self._objects.append(h.NetCon(mark, None, 0.5, _NEVER, 0, sec=segment.sec))
-                self._objects[-1].record(self._before_step)
-            self._objects.append(marker)
+            self._marker = h.RnSettling(segment)
+            for mark in (self._marker._ref_odd, self._marker._ref_even):
+                self._detectors.append(h.NetCon(mark, None, 0.5, _NEVER, 0, sec=segment.sec))
+                self._detectors[-1].record(self._before_step)
+
+    def listen(self) -> None:
+        """Call this at each finitialize. Under several threads a callback would deadlock NEURON."""
+        if self._marker is not None:
+            self._marker.longest = LONGEST_STEP if host.context().nthread() == 1 else np.inf
 
     def _voltages(self) -> Floats:
         return self._assembly.pointers([Location("inner", self._cells, "v")]).read()
@@ -61,4 +65,5 @@ class Settling:
             )
 
     def stop(self) -> None:
-        self._objects.clear()
+        self._detectors.clear()
+        self._marker = None

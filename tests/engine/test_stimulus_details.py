@@ -66,5 +66,7 @@ def test_one_channel_can_be_left_with_the_resting_calcium(way, fixed, free):
     )
     run = rn.simulate(rod, clamp, tstop=500, sample=100, record=["i_kca", "m_kca", "m_clca"])
     gates = [run["i_kca"] / run["m_kca"] ** 2 / ([24] + [64] * 5), run["m_clca"]]
+    intact = rn.simulate(rn.Rod(), clamp, tstop=1, record=list(run))
+    assert all(run[name][0, 0] == pytest.approx(intact[name][0, 0], rel=1e-5) for name in run)
     assert gates[fixed] == pytest.approx(gates[fixed][0, 0], rel=1e-3)
     assert gates[free][0, -1] > 1.5 * gates[free][0, 0]

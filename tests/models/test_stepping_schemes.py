@@ -67,3 +67,20 @@ def test_a_rate_is_smooth_through_the_voltage_at_which_it_is_zero_over_zero():
     result = rn.simulate(cells, rn.VoltageClamp(-55, holding=-55), tstop=1, record="m_kv")
     below, at, above = result["m_kv"][:, 0]
     assert at == pytest.approx((below + above) / 2, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::rodneuron.RodNeuronWarning")
+def test_the_calcium_shells_stay_close_at_a_step_far_longer_than_their_fast_buffer():
+    names, clamp = ["ca_shell", "ca_core"], rn.InitialClamp(-20, 500)
+    coarse, fine = (
+        rn.simulate(rn.Rod(), clamp, tstop=200, sample=20, dt=dt, record=names) for dt in (1, 0.25)
+    )
+    for name in names:
+        assert np.abs(coarse[name] - fine[name]).max() < 1e-3 * np.ptp(fine[name])
+
+
+@pytest.mark.filterwarnings("ignore::rodneuron.RodNeuronWarning")
+def test_a_clamp_does_not_ring():
+    clamp = rn.VoltageClamp(-20, 1, holding=-50)
+    v = rn.simulate(rn.Rod(), clamp, tstop=3, sample=0.25, dt=0.25)["v"][0]
+    assert v[:4] == pytest.approx(-50, abs=0.01) and v[5:] == pytest.approx(-20, abs=0.01)

@@ -78,7 +78,7 @@ class Choice:
         with suppress(UnknownNameError):
             taken = taken + _named(contents, "strengths", self.strengths)
         spare = [each for each in contents.series if each not in taken]
-        signals = [each for each in spare if each.by_default]
+        signals = [s for s in spare if s.by_default] or [s for s in spare if s.doubt]
         if not signals:
             raise FileError(f"{request.path} has no signal beside {listing(contents.series)}")
         if len({units.family(s.unit) if contents.in_columns else s.name for s in signals}) > 1:
@@ -87,14 +87,14 @@ class Choice:
             )
             error.names = list(dict.fromkeys(each.name for each in signals))
             raise error
-        for each in spare:
+        for each in (each for each in spare if each not in signals):
             if each.doubt:
                 request.note(
                     f"{each} {each.doubt}, so it is left out. To choose for yourself, give "
                     "channel=...",
                     doubtful=True,
                 )
-            elif contents.in_columns and not each.by_default:
+            elif contents.in_columns:
                 request.note(f"{each} is not a sweep: it times, counts or labels them.")
         return signals
 

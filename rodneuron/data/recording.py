@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from rodneuron import checks
 from rodneuron.checks import Domain, Floats
-from rodneuron.data import units
-from rodneuron.errors import BadTypeError, BadValueError, warn
+from rodneuron.data import averaging, units
+from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.results import drawing, stimulus_bars
 
 if TYPE_CHECKING:
@@ -133,29 +133,10 @@ class Recording:
         groups: a label for each sweep, such as its flash strength. The means come in the order
             in which the labels first appear. By default all sweeps make one mean.
 
-        The sweeps of a group must have had the same light. Where only some of them have a
-        sample, the mean is of those.
+        The sweeps of a group must have had their light at the same times. Where only some of
+        them have a sample, the mean is of those.
         """
-        members = _groups(groups, len(self))
-        light = {
-            name: [self._shared(name, rows) for rows in members.values()]
-            for name in ("flash_start", "flash_duration", "strengths", "light")
-            if getattr(self, name) is not None
-        }
-        weights = ~np.isnan(self.values) * self.repeats[:, None]
-        weighted = np.nan_to_num(self.values) * weights
-        means = np.full((len(members), len(self.t)), np.nan)
-        for mean, rows in zip(means, members.values(), strict=True):
-            total = weights[rows].sum(axis=0)
-            np.divide(weighted[rows].sum(axis=0), total, out=mean, where=total > 0)
-            if len(rows) > 1 and np.mean((weights[rows] > 0).sum(axis=0)[total > 0] > 1) < 0.5:
-                warn(
-                    f"{self.names[rows[0]]!r} and its repeats share few sample times, so most of "
-                    "their mean is single samples. Use downsample() before average()."
-                )
-        names = [f"{label:g}" if isinstance(label, float) else str(label) for label in members]
-        repeats = [self.repeats[rows].sum() for rows in members.values()]
-        return self._with(values=means, names=names, repeats=repeats, **light)
+        return self._with(**averaging.means(self, groups))
 
     def downsample(self, interval: float) -> "Recording":
         """A copy whose samples are means over `interval` ms."""
@@ -197,20 +178,6 @@ class Recording:
     @property
     def _quantity(self) -> str:
         return "ERG" if self.erg else QUANTITIES[self.unit]
-
-    def _shared(self, name: str, rows: list[int]) -> Floats:
-        """The value of the attribute `name` that the sweeps `rows` must have in common."""
-        values = getattr(self, name)[rows]
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        # A trigger is seen up to a sample late, so equal flashes may differ by that much.
-        slack = np.median(np.diff(self.t)) if name.startswith("flash") else 0
-        if np.any(high - low > slack + 1e-6 * np.abs(high)):
-            spread = "" if name == "light" else f", from {low:g} to {high:g}"
-            raise BadValueError(
-                f"cannot average {', '.join(self.names[row] for row in rows):.120}: they differ "
-                f"in {name}{spread}. Give a label for each sweep, the same only for repeats."
-            )
-        return values.mean() if slack else high
 
     def _with(self, **changes: Any) -> "Recording":
         kept = {name: value for name, value in vars(self).items() if name != "source_unit"}
@@ -259,22 +226,6 @@ def erg_signs(recording: Recording, flash_start: ArrayLike | None = None) -> str
     if rise > fall > rise / 5 and np.nanargmin(largest) < np.nanargmax(largest):
         return "its trough is followed by a larger positive wave, like a b-wave"
     return None
-
-
-def _groups(labels: Iterable[Hashable] | None, count: int) -> dict[Hashable, list[int]]:
-    """The sweeps that have each label."""
-    if labels is None:
-        return {"mean": list(range(count))}
-    if isinstance(labels, str | set | dict) or not np.iterable(labels):
-        raise BadTypeError(f"groups must list a label for each sweep, not {labels!r:.40}")
-    members: dict[Hashable, list[int]] = {}
-    for index, label in enumerate(listed := list(labels)):
-        if not isinstance(label, Hashable) or label != label:
-            raise BadValueError(f"groups must be numbers or names; sweep {index} has {label!r:.40}")
-        members.setdefault(label, []).append(index)
-    if len(listed) != count:
-        raise BadValueError(f"groups has {len(listed)} labels for {count} sweeps")
-    return members
 
 
 def per_sweep(name: str, value: object, count: int, domain: Domain = "any") -> Floats:

@@ -42,6 +42,7 @@ STRENGTHS = {
     "photons/µm²": r"(photons?|ph|hv|hν|quanta)(/um\^?2|[.·*]?um\^?[-−]2)",
     "cd·s/m²": r"cd[.·⋅*-]?s(ec)?(/m\^?2|[.·⋅*]?m\^?[-−]2)",
 }
+_AMOUNT = r"(?<![\w.,^+−-])(?<!\d )(\d+(?:\.\d+)?(?:e[+-]?\d+)?)"
 # Siemens and seconds differ only in case, so these count only where a conductance is wanted.
 _CONDUCTANCES = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
 # "cell_A" is not in amperes, nor "rod_v" in volts: a lone letter needs one of these before it.
@@ -94,11 +95,23 @@ def checked(name: str, unit: object, *families: str) -> str:
 def of_strength(text: str) -> str | None:
     """The unit of flash strength that `text` ends in or has in brackets, spelt as in STRENGTHS."""
     words = folded(text.rpartition(".")[2] if re.match(r"\w+(\.\w+)+$", text) else text).split()
-    endings = (" ".join(words[start:]) for start in range(len(words)))
+    # After a number, as in "5 R*", it belongs to that one flash.
+    starts = (n for n in range(len(words)) if not (n and words[n - 1][-1].isdigit()))
+    endings = (" ".join(words[start:]) for start in starts)
     spellings = [_spelling(part) for part in (*endings, *_BRACKETED.findall(text))]
     return next(
         (u for u, form in STRENGTHS.items() for s in spellings if re.fullmatch(form, s)), None
     )
+
+
+def strength_in(text: str) -> dict[str, float]:
+    """The flash that a heading such as "Dim (5 R*)" states, as {"R*": 5}; empty if none or two."""
+    found = [
+        {unit: float(match[1])}
+        for unit, form in STRENGTHS.items()
+        for match in re.finditer(rf"{_AMOUNT} ?(?:{form})(?![\w/]| per | s-1)", folded(text))
+    ]
+    return found[0] if len(found) == 1 else {}
 
 
 def checked_strength(unit: object) -> str:

@@ -72,7 +72,10 @@ COLUMNS = {
     "y before x": ("Y1,X1,Y2,X2,Y3,X3", [c for s in SWEEPS for c in (s, T)], PA_MS, None),
     "labels in any case": ("sweep,t_ms,i_pA", [["Dim", *(NAMES * 8)[1:]], *INTERLEAVED], {}, None),
     "pairs, no header": ("", PAIRS, PA_MS, None),
-    "times again": ("a,b,c,d,e", [T, *SWEEPS[:2], T, SWEEPS[2]], PA_MS, None),
+    "times again": ("a,b,c,d,e", [T, *SWEEPS[:2], T, SWEEPS[2]], PA_MS, "'d' repeats the times"),
+    "blocks, no times": ("Block,Response", [each(1, 2, 3), STACKED[1]], PA_10, "mark a sweep"),
+    "constant": ("t_ms,Cell,A,B,C", [T, [3] * 8, *SWEEPS], PA, "'Cell' is constant"),
+    "numbers as headings": (",5,50,500", [T, *SWEEPS], PA_MS, "line 1"),
     "mean and SD": (
         f"t_ms,{HEADINGS},Mean (pA),SD (pA)",
         [T, *SWEEPS, SWEEPS.mean(0), SWEEPS.std(0)],
@@ -122,6 +125,28 @@ def test_rows_that_are_not_samples(layout):
     assert_holds(recording)
     if "strengths" in layout:
         assert (recording.strengths.tolist(), recording.strength_unit) == ([5, 50, 500], "R*")
+
+
+@pytest.mark.parametrize(
+    ("headings", "strengths"),
+    [
+        ("5 R*,Mid (50.5 R*),flash_1e3_Rstar", [5, 50.5, 1000]),
+        ("0.01 cd.s/m²,1 cd·s/m2,10cd.s/m2", [0.01, 1, 10]),
+        ("5 R*/s,50 R*/s,500 R*/s", None),
+        ('"0,5 R*","1,000 R*",10^3 R*', None),
+    ],
+)
+def test_strengths_in_headings(headings, strengths):
+    recording = read_recording(text_file(f"t_ms,{headings}\n", lines(T, *SWEEPS)), unit="pA")
+    assert_holds(recording)
+    assert strengths == (None if recording.strengths is None else recording.strengths.tolist())
+
+
+def test_a_lone_signal_is_read_whatever_it_is_called():
+    counts, pulse = [0, 0, 1, 5, 3, 1, 0, 0], 5 * (T == 10)
+    for name in ("Trace", "Mean", "Count"):
+        path = text_file(f"t_ms,{name},LED\n", lines(T, counts, pulse))
+        assert_holds(read_recording(path, unit="pA", trigger="LED"), [counts])
 
 
 def test_origin_with_its_row_labels():
@@ -176,6 +201,8 @@ def test_rows_are_never_taken_for_columns_in_silence():
     assert_holds(read_with_warning("sweeps_in=", text_file(IN_ROWS["no times"][0]), **PA_10))
     read_with_warning("8 sweeps in columns", text_file(IN_ROWS["bare matrix"][0]), **PA_10)
     read_with_warning("7 sweeps in columns", text_file(IN_ROWS["no names"][0]), **PA_MS)
+    trials = lines(["Trial", *range(12)], *([f"s{n}", *np.tile(SWEEPS[:, n], 4)] for n in range(8)))
+    read_with_warning("8 sweeps in columns, of 12", text_file(trials), **PA_10)
     read_with_warning("sweeps in columns", text_file(IN_ROWS["numbered"][0]), **PA)
 
 

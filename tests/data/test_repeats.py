@@ -59,6 +59,11 @@ def test_repeats_are_averaged_in_order_of_first_appearance():
     assert_holds(recording.average([0, 1, 1, 1, 1, 1]).average(), [SWEEPS.mean(axis=0)])
 
 
+def test_a_mean_of_different_flashes_has_no_strength():
+    with pytest.warns(rn.RodNeuronWarning, match="different flash strengths"):
+        assert Recording(T, SWEEPS, "pA", strengths=[5, 5, 50]).average().strengths is None
+
+
 def test_a_mean_passes_over_missing_samples():
     values = [[1, 2, np.nan, 4, 5, 6, 7, np.nan], [3, 4, 9, 6, 7, 8, 9, np.nan]]
     assert_holds(Recording(T, values, "pA").average(), [[2, 3, 9, 5, 6, 7, 8, np.nan]])
@@ -72,7 +77,6 @@ def test_a_mean_passes_over_missing_samples():
         ({}, [1, 2], "2 labels for 3 sweeps"),
         ({}, "abc", "a label for each"),
         ({}, [1, np.nan, 2], "sweep 1"),
-        ({"strengths": [5, 5, 50]}, None, "differ in strengths, from 5 to 50"),
         ({"flash_start": [10, 10, 40]}, None, "differ in flash_start"),
         ({"light": SWEEPS}, None, "differ in light"),
     ],

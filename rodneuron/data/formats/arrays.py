@@ -121,7 +121,7 @@ class Arrays:
             return np.empty((1, 0))
         if member.ndim == 1:
             return member[None].astype(float)
-        axis = self._time_axis(name, member.shape, times)
+        axis = self._time_axis(name, member, times)
         if member.ndim > 2:
             fastest = "first" if self._order == "F" else "last"
             self._request.note(
@@ -130,8 +130,8 @@ class Arrays:
             )
         return _along(member, axis, self._order)
 
-    def _time_axis(self, name: str, shape: tuple[int, ...], times: Member) -> int:
-        request = self._request
+    def _time_axis(self, name: str, member: np.ndarray, times: Member) -> int:
+        request, shape = self._request, member.shape
         if request.sweeps_in:
             return 0 if request.sweeps_in == "columns" else 1
         if isinstance(times, np.ndarray):
@@ -151,11 +151,12 @@ class Arrays:
             )
         if request.interval:
             side = {0: " in columns", 1: " in rows"}.get(longest[0], "")
+            first = Column(name, None, _along(member, longest[0], self._order)[0].copy)
             request.note(
                 f"{name} has shape {shape} and no times, so it is read as "
                 f"{np.prod(shape) // max(shape)} sweeps{side}, of {max(shape)} samples each. Say "
                 'which is right with sweeps_in="rows" or sweeps_in="columns".',
-                doubtful=sorted(shape)[-2] >= FEWEST_SAMPLES,
+                doubtful=sorted(shape)[-2] >= FEWEST_SAMPLES or first.rises_evenly,
             )
         return longest[0]
 

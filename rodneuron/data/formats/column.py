@@ -17,7 +17,13 @@ FEWEST_TO_JUDGE = 4  # numbers; fewer could rise evenly by chance
 
 _NUMBER = r" ?(#|no\.?|nr\.?|num|number|index|idx|id|name|label)?"
 _SWEEP = re.compile(rf"(sweep|trial|episode|trace|epoch|repeat|repetition|rep|run)s?{_NUMBER}")
-_ROW = re.compile(rf"(sample|row|line|point|frame|count|tick|n|)s?{_NUMBER}|unnamed: ?0")
+_ROW = re.compile(
+    rf"(sample|row|line|(data )?point|frame|scan|count|tick|n|)s?{_NUMBER}|unnamed: ?0"
+)
+
+
+def names_rows(heading: str) -> bool:
+    return bool(_ROW.fullmatch(Heading(heading, None).stem))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +80,40 @@ class Column(Heading):
         return bool(enough and np.ptp(self.steps) < 0.1 * self.steps.min())
 
     @property
+    def is_called_sweep(self) -> bool:
+        return not self.has_unit and bool(_SWEEP.fullmatch(self.stem))
+
+    @property
     def names_sweeps(self) -> bool:
         """Whether it is called sweep, trial or the like, and repeats names or whole numbers."""
-        if self.has_unit or not _SWEEP.fullmatch(self.stem):
+        if not self.is_called_sweep or not (self.words or self.is_whole):
             return False
-        return (self.words is not None or self.is_whole) and self.codes.max() + 1 < len(self.codes)
+        counts = np.bincount(self.codes)
+        if self.words:
+            return bool(counts.max() > 1)
+        # Otherwise it is a sweep of whole numbers under the heading "Trace".
+        regular = self._blocks == len(counts) or 2 * counts.min() >= counts.max()
+        return bool(regular and np.median(counts) > 1)
+
+    @property
+    def is_in_equal_blocks(self) -> bool:
+        """Whether it has names, or counts from 0 or 1, each for the same number of rows."""
+        if not (self.words or (self.is_whole and np.isin(self.steps, (0, 1)).all())):
+            return False
+        counts = np.bincount(self.codes)
+        # 0 and then 1 could be a trigger.
+        counted = self.words or self.numbers[-1] > 1
+        equal = self._blocks == len(counts) > 1 and not np.ptp(counts)
+        return bool(counted and equal and counts[0] >= FEWEST_TO_JUDGE)
 
     @property
     def numbers_rows(self) -> bool:
         """Whether it is called index, sample or the like, and holds whole numbers."""
-        return not self.has_unit and bool(_ROW.fullmatch(self.stem)) and self.is_whole
+        return not self.has_unit and names_rows(self.name) and self.is_whole
+
+    @property
+    def _blocks(self) -> int:
+        return int(np.count_nonzero(np.diff(self.codes))) + 1
 
     def is_constant_in(self, sweeps: Sequence[Ints]) -> bool:
         """Whether it has one value in the rows of each sweep."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 
@@ -52,12 +53,12 @@ class Columns:
             parts = self._sweep_rows(self._times[0] if self._times else None)
         others = [c for c in self._numeric if c not in (*self._times, *self._all_times)]
         reasons = {column: self._not_a_sweep(column, parts) for column in others}
-        for summary in (_SPREAD, _MEAN):
-            signals = [column for column in others if reasons[column] is None]
-            if not all(summary.fullmatch(column.stem) for column in signals):
-                reasons |= {c: "sums up others" for c in signals if summary.fullmatch(c.stem)}
-        if None not in reasons.values():
-            reasons |= {column: None for column, reason in reasons.items() if reason}
+        for summary, family in product((_SPREAD, _MEAN), ("pA", "mV", None)):
+            alike = [
+                c for c in others if reasons[c] is None and units.family(c.unit) in (family, None)
+            ]
+            if not all(summary.fullmatch(column.stem) for column in alike):
+                reasons |= {c: "sums up others" for c in alike if summary.fullmatch(c.stem)}
         return [
             DataSeries(
                 column.name,
@@ -81,11 +82,9 @@ class Columns:
         pairs = self._numeric[::2]
         if len(pairs) > 1 and all(c in found or (c in plain and c.rises_evenly) for c in pairs):
             found += [column for column in pairs if not column.numbers_rows]
-        known = found[:1] or self._numeric[:1]
-        for column in plain:
-            for other in known:
-                if column.repeats(other) and not (column.numbers_rows or other.numbers_rows):
-                    found += [other, column]
+        first = self._numeric[0]
+        if not found and not first.numbers_rows and any(c.repeats(first) for c in plain):
+            found.append(first)
         return [column for column in self._numeric if column in found]
 
     def _chosen_times(self) -> list[Column]:
@@ -127,6 +126,10 @@ class Columns:
         if self._request.interval:
             # The times may be rounded, so they show only where a sweep starts again.
             rows = np.arange(len(self._numeric[0].checked()))
+            for label in () if named or time_column else labels:
+                if label.is_in_equal_blocks and self._numeric != [label]:
+                    self._request.note(f"each value of {label} is taken to mark a sweep.", True)
+                    return long_table.grouped(rows, [label.codes])
             parts = long_table.grouped(rows, named)
             if time_column is None or not time_column.numbers.size:
                 return parts
@@ -160,7 +163,7 @@ class Columns:
         if column.has_unit or not column.steps.size or not parts:
             return None
         if len(parts) > 1 and column.is_constant_in(parts):
-            return "" if column.unit else "is constant within each sweep"
+            return "" if column.unit or not self._times else "is constant within each sweep"
         steps = np.concatenate([np.diff(column.numbers[part]) for part in parts])
         counts = column.is_whole and ((steps == 1).all() or (column.steps == 1).all())
         is_first = column is self._numeric[0]
@@ -168,8 +171,14 @@ class Columns:
             return ""
         if counts and is_first and column.numbers[0] in (0, 1):
             return ""
-        if counts and len(column.numbers) >= FEWEST_TO_JUDGE:
+        if len(column.numbers) < FEWEST_TO_JUDGE:
+            return None
+        if any(column.repeats(times) for times in self._times):
+            return "repeats the times"
+        if counts:
             return "counts the rows"
+        if column.numbers[0] and not column.steps.any() and not re.search(r"\d", column.name):
+            return "is constant"
         return "rises evenly, as times do" if is_first and column.rises_evenly else None
 
     def _sweeps(self, column: Column) -> list[Sweep]:

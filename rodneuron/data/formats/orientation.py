@@ -6,6 +6,7 @@ from itertools import takewhile, zip_longest
 
 from rodneuron.data import units
 from rodneuron.data.contents import DataSeries, Heading, Request
+from rodneuron.data.formats.column import Column
 from rodneuron.data.tables import layout, numerals
 from rodneuron.data.tables.delimited import SAMPLE, Row, Rows
 from rodneuron.data.tables.numerals import Cell
@@ -30,12 +31,18 @@ def with_sweeps_in_columns(request: Request, source: Rows) -> Rows:
     return replace(source, rows=kept, transposed=True)
 
 
-def note_columns(request: Request, series: list[DataSeries], samples: int) -> None:
+def note_columns(
+    request: Request, series: list[DataSeries], columns: list[Column], samples: int
+) -> None:
     """Say that a table is read by columns, if it could as well be read by rows."""
     sweeps = [each for each in series if each.by_default]
     unnamed = all(re.fullmatch(r"column \d+|[-+.,\d]+", each.name) for each in sweeps)
-    untimed = len(sweeps) == len(series)
-    if unnamed and len(sweeps) >= FEWEST_SAMPLES and (untimed or len(sweeps) > samples):
+    untimed = bool(request.interval) and not any(each.is_time for each in series)
+    is_wide = len(sweeps) > samples
+    first = columns[0]
+    numbers_sweeps = untimed and first.is_called_sweep and (first.words or first.is_whole)
+    numbers_sweeps = numbers_sweeps and first.codes.max() + 1 == samples
+    if len(sweeps) >= FEWEST_SAMPLES and (unnamed + untimed + is_wide > 1 or numbers_sweeps):
         request.note(
             f"it is read as {len(sweeps)} sweeps in columns, of {samples} samples each. Say "
             'sweeps_in="columns" if that is right, or sweeps_in="rows".',

@@ -10,7 +10,7 @@ from rodneuron.checks import Floats
 from rodneuron.data import units
 from rodneuron.data.contents import FileContents, Heading, Request, find
 from rodneuron.data.formats import espion, orientation, sheets
-from rodneuron.data.formats.column import Column
+from rodneuron.data.formats.column import Column, names_rows
 from rodneuron.data.formats.column_roles import Columns
 from rodneuron.data.table import Table, TableOptions
 from rodneuron.data.tables import layout, numerals
@@ -34,7 +34,8 @@ def read(request: Request, kind: str, options: TableOptions) -> FileContents:
     table = _Samples(path, source, options.header, options.decimal)
     table.set_margins_aside(request)
     if len(table) < 2:
-        raise FileError(f"{path} has {len(table)} rows of data, too few for a recording")
+        advice = '. If that row is a sweep, say sweeps_in="rows".' * (len(table) == 1)
+        raise FileError(f"{path} has {len(table)} rows of data, too few for a recording{advice}")
     names, signals = list(table.columns), _axon_signals(table)
     if len(signals) == len(names) - 1:
         names[1:] = signals
@@ -61,7 +62,7 @@ def read(request: Request, kind: str, options: TableOptions) -> FileContents:
             doubtful=True,
         )
     if not request.sweeps_in and not source.transposed and not times:
-        orientation.note_columns(request, series, len(table))
+        orientation.note_columns(request, series, columns, len(table))
 
     def find_list(name: str) -> tuple[Heading, Floats]:
         column = others.column("strengths", name)
@@ -101,6 +102,8 @@ class _Samples(Table):
         columns = []
         for index, (name, unit) in enumerate(zip(names, self.units, strict=True)):
             labels = {key: self._value(row[index], index) for key, row in self._margins.items()}
+            for remark in (name, *(label for label in labels.values() if isinstance(label, str))):
+                labels = {**units.strength_in(remark), **labels}
             column = Column(name, unit, partial(self.numbers, index), labels=labels)
             if has_numbers[index]:
                 columns.append(column)
@@ -151,13 +154,14 @@ class _Samples(Table):
         # Words that are usual in their column name the sweeps of a long table.
         leading = [w for index, w in words[:1] if not self._usually_words(index)]
         has_numbers = any(map(numerals.marks, cells))
+        times = self._time_columns or [0] * bool(request.time_unit and self.is_numeric(0))
         if known and (leading or self._time_columns):
             label, doubtful = known[0], False
         elif top and not has_numbers and any(map(numerals.is_word, cells)):
             label, doubtful = "comment", False
         elif leading and self._is_label(*words[0], cells):
             label, doubtful = leading[0], True
-        elif top and self._time_columns and all(cells[i] == "" for i in self._time_columns):
+        elif top and times and all(cells[index] == "" for index in times):
             label, doubtful = "no time", True
         elif row == 0 and request.interval and self._numbers_the_columns():
             label, doubtful = "the columns' numbers", True
@@ -171,7 +175,8 @@ class _Samples(Table):
     def _is_label(self, index: int, word: str, cells: list[numerals.Cell]) -> bool:
         """Whether a word names its row, and is not a spoilt number or a note beside a sample."""
         if self.is_numeric(index):
-            return index in self._time_columns and not re.search(r"(?i)\d|#|^[-+]?inf", word)
+            may_label = index in self._time_columns or names_rows(self.columns[index])
+            return may_label and not re.search(r"(?i)\d|#|^[-+]?inf", word)
         return bool(self._time_columns) or not any(map(numerals.marks, cells[:index]))
 
     def _numbers_the_columns(self) -> bool:

@@ -150,7 +150,7 @@ def _header(path: Path, source: Rows) -> int:
     def has_units(index: int) -> bool:
         """Whether a row as wide as the data has units in it or under it, as comments have not."""
         cells, following = source.rows[index][1], source.rows[index + 1]
-        stated = {units.family(units.split(text(cell))[1]) for cell in cells} - {None}
+        stated = [cell for cell in cells[:SAMPLE] if units.family(units.split(text(cell))[1])]
         is_wide = sum(map(numerals.is_word, cells)) >= width - (width > 2)
         return is_wide and (len(stated) > 1 or (index + 1 < start and _is_units(following)))
 

@@ -1,4 +1,4 @@
-"""Each published cell under voltage clamp, in SciPy, for any values of its parameters.
+"""Each cell under voltage clamp, in SciPy, for any values of its parameters.
 
 It takes only names, values and units from the package. Inside, times are in s, conductances in
 nS, currents in pA and calcium in µM. A part is a function of (parameters, states, voltage,
@@ -217,6 +217,21 @@ def chen(p, y, v, light):
     }, {"circulating": current, "dark": dark}
 
 
+def gross(p, y, v, light):
+    p, ca = SimpleNamespace(**p), y["ca_outer"]
+    synthesis, dark_synthesis = (
+        p.alpha_max / (1 + (c / p.k_cyc) ** p.n_cyc) for c in (ca, p.ca_dark)
+    )
+    exchange, dark_exchange = (p.j_ex_sat * c / (c + p.k_ex) for c in (ca, p.ca_dark))
+    channels = 2 * dark_exchange / p.f_ca * (y["cgmp"] * p.beta_dark / dark_synthesis) ** 3
+    return {
+        "rhodopsin": light - p.k_r * y["rhodopsin"],
+        "pde": p.nu * y["rhodopsin"] - p.k_e * y["pde"],
+        "cgmp": synthesis - (p.beta_dark + p.beta_sub * y["pde"]) * y["cgmp"],
+        "ca_outer": 1e9 / (96485.33 * p.v_cyto * p.buffering) * (p.f_ca * channels / 2 - exchange),
+    }, {"circulating": channels + exchange}
+
+
 def photocurrent(p, y, v, light):
     if "photo_k" in p:
         current = y["circulating"] * expm1((v - p["e_photo"]) / p["photo_k"])
@@ -239,6 +254,9 @@ CELLS = {
     ("cascade", "hamer2000/fig4"): (None, [hamer, photocurrent]),
     ("cascade", "hamer2000/fig7"): (None, [hamer, photocurrent]),
     ("cascade", "chen2024/mouse_rod"): (None, [chen, photocurrent]),
+    ("cascade", "gross2012"): (None, [gross, photocurrent]),
+    ("rod", "mouse"): (None, [
+        gross, photocurrent, mirrored("h", name="n_h"), _KX, mirrored("ca"), _LEAK]),
     ("rod", "kamiyama2009"): (None, [
         forti, photocurrent, ih, _KV, l_type, chloride, kca, _LEAK, exchangers, shells]),
     ("rod", "barrow2009"): (None, [

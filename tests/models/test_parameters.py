@@ -28,13 +28,24 @@ def moved(parameter, share):
     return parameter.value * (1 - share) if parameter.value else share
 
 
+def diffusion(cascade):
+    return rn.models.get(cascade, "cascade").mechanisms[0].diffusion
+
+
+def without_effect(names, recordings):
+    """Row 1 of each recording has names[0] changed, and so on. The first and last have nothing."""
+    effects = np.max([np.abs(x - x[0]).max(1) / (np.abs(x[0]).max() or 1) for x in recordings], 0)
+    assert effects[-1] < 1e-11
+    return [name for name, effect in zip(names, effects[1:-1], strict=True) if not effect > 1e-9]
+
+
 @pytest.mark.parametrize(("kind", "name"), EVERY_MODEL)
 def test_every_parameter_changes_what_neuron_computes(kind, name):
     cell = KINDS[kind](name, **({"compartments": 3} if kind in ("rod", "cone") else {}))
     # A cascade's parameters are tried in the cascade alone, where the cell cannot rescale them.
     theirs = rn.Cascade(cell.cascade.name).parameters if cell.cascade and kind != "cascade" else {}
     names = [n for n in cell.parameters if n not in theirs]
-    changes = np.eye(len(names), len(names) + 2, 1, bool)  # The first and last cells have none.
+    changes = np.eye(len(names), len(names) + 2, 1, bool)
     values = {
         n: np.where(changed, moved(cell.definitions[n], 0.02), cell.parameters[n])
         for n, changed in zip(names, changes, strict=True)
@@ -48,19 +59,41 @@ def test_every_parameter_changes_what_neuron_computes(kind, name):
         sample=2,
         record=["v"] * (kind != "cascade") + recordable(cell),
     )
-    effects = np.max(
-        [np.abs(x - x[0]).max(axis=1) / (np.abs(x[0]).max() or 1) for x in result.data.values()], 0
+    assert without_effect(names, result.data.values()) == []
+
+
+@pytest.mark.parametrize("name", rn.models.names("synapse"))
+def test_every_parameter_of_a_synapse_changes_what_neuron_computes(name):
+    usual = rn.Synapse(name)
+    changed = (usual.replace(**{n: moved(p, 0.02)}) for n, p in usual.definitions.items())
+    synapses = [usual, *changed, usual]
+    passive = rn.Neuron("publio2009/aii", block=["i_na", "i_kv"])
+    circuit = rn.Circuit(
+        {"rod": rn.Rod("mouse", compartments=3), "target": rn.Grid(passive, len(synapses), 0)},
+        [rn.Connection("rod", "target", [(0, n)], synapse) for n, synapse in enumerate(synapses)],
     )
-    assert effects[-1] < 1e-11
-    assert [n for n, effect in zip(names, effects[1:], strict=False) if not effect > 1e-9] == []
+    result = rn.simulate(circuit, rn.Flash(photons=3), tstop=100, cells=circuit.cells("target"))
+    assert without_effect(usual.parameters, [result["v"]]) == []
+
+
+@pytest.mark.parametrize("name", [n for n in rn.models.names("cascade") if diffusion(n)])
+def test_every_parameter_of_diffusion_changes_what_neuron_computes(name):
+    parameters = diffusion(name)
+    changes = [{}, *({p.name: moved(p, 0.02)} for p in parameters), {}]
+    light = rn.Flash(photons=10), rn.PhotonNoise()
+    rod = rn.Rod("mouse", cascade=name, compartments=3, segments={"outer": 3})
+    cells = (rod.replace(**change) for change in changes)
+    runs = [rn.simulate(cell, *light, tstop=100, seed=1)["i_photo"][0] for cell in cells]
+    assert without_effect([p.name for p in parameters], [np.array(runs)]) == []
 
 
 def unusual(kind, name, **options):
     """The cell with every parameter moved, each by a share of its own."""
     cell = KINDS[kind](name, **options)
     shares = np.random.default_rng(0).permutation(np.linspace(0.03, 0.25, len(cell.parameters)))
-    values = map(moved, cell.definitions.values(), shares)
-    return cell.replace(**dict(zip(cell.parameters, values, strict=True)))
+    values = zip(cell.parameters, map(moved, cell.definitions.values(), shares), strict=True)
+    # The equations know neither another temperature nor part of a knock-out.
+    return cell.replace(**{n: value for n, value in values if n not in ("celsius", "gcaps")})
 
 
 def assert_follows_its_equations(cell, held=(), **settings):
@@ -109,12 +142,12 @@ def test_removed_dynamics_are_a_thousand_times_as_fast_or_fixed(kind, name):
 def test_unusual_cascades_under_a_calcium_clamp(name):
     steady, dark = (unusual("cascade", name, calcium_clamp=clamp) for clamp in ("steady", "dark"))
     assert_follows_its_equations(steady, held=["ca_outer"])
-    light, record = rn.Background(3), ["i_photo", "ca_outer"]
+    light, record = rn.Background(3), ["cgmp", "ca_outer"]
     adapted, replaced = (
         rn.simulate(cell, light, tstop=500, sample=100, record=record) for cell in (steady, dark)
     )
     darkness = rn.simulate(dark, tstop=1, record=record)
-    assert replaced["i_photo"] == pytest.approx(adapted["i_photo"], rel=1e-6)
+    assert replaced["cgmp"] == pytest.approx(adapted["cgmp"], rel=1e-6)
     assert replaced["ca_outer"] == pytest.approx(darkness["ca_outer"][0, 0], rel=1e-6)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import solve_toeplitz
+from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtri
 
 from rodneuron.checks import Floats
@@ -15,6 +16,7 @@ _NEGLIGIBLE = 1e-7  # relative to the strongest direction; below it, derivatives
 _SOLVER_ERROR = 1e-4  # of the data's spread: even noise-free data fix nothing more finely
 _BY_CHANCE = 0.1  # how often repeats may seem to scatter more than their noise explains
 _PASSES = 3
+_NEIGHBOURS = 50  # independent values of a periodogram that fix its level, on each side
 _HIGHEST_ORDER = 12
 _SIGNIFICANT = 2.5  # standard errors
 
@@ -143,7 +145,9 @@ def _smoothed(power: Floats, count: int) -> Floats:
     """A spectrum from a periodogram of `count` samples.
 
     A short autoregression describes filtered noise with few numbers, so that is divided out.
-    Of the rest, only the lags that are clearly correlated are kept.
+    Of the rest, only the lags that are clearly correlated are kept. Last, the level at each
+    frequency is matched to the periodogram nearby. Without that, the narrow band that holds all of
+    heavily oversampled noise would count for too little.
     """
     whitening = np.abs(rfft(_autoregression(irfft(power), count), 2 * len(power) - 2)) ** 2
     lags = irfft(power * whitening)
@@ -155,7 +159,9 @@ def _smoothed(power: Floats, count: int) -> Floats:
     noise = np.sqrt(widths * np.maximum(2 * sums[widths - 1] - 1, 1) ** 2 / count)
     reach = 2 * widths[octaves > _SIGNIFICANT * noise].max(initial=0)
     taper = np.clip(2 - lag / max(reach, 0.5), 0, 1)
-    return np.maximum(rfft(lags * taper).real, 0.3 * lags[0]) / whitening
+    smooth = np.maximum(rfft(lags * taper).real, 0.3 * lags[0]) / whitening
+    half_width = min(2 * _NEIGHBOURS * len(power) // count, len(power) - 1)
+    return smooth * uniform_filter1d(power / smooth, 2 * half_width + 1, mode="mirror")
 
 
 def _autoregression(lags: Floats, count: int) -> Floats:

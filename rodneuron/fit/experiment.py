@@ -159,7 +159,7 @@ def _flashes(
         (Flash(photons=n, start=at - origin, duration=length),)
         for n, at, length in zip(strengths, starts, durations, strict=True)
     )
-    return Experiment(sweeps, tuple(f"{n:g} {unit}" for n in strengths), origin, assumptions)
+    return Experiment(sweeps, tuple(f"{n:.5g} {unit}" for n in strengths), origin, assumptions)
 
 
 def _sampled(recording: Recording, light: ArrayLike | None) -> Experiment:

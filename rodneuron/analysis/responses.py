@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import integrate
 
 from rodneuron import checks
-from rodneuron.analysis import fitting
+from rodneuron.analysis import fitting, slow_noise
 from rodneuron.analysis.measurement import Measurement, Undefined, each
 from rodneuron.analysis.panels import Curve, Panel, family
 from rodneuron.checks import Floats
@@ -16,10 +16,10 @@ from rodneuron.results.drawing import label
 from rodneuron.results.stimulus_bars import Bar
 
 _ROUNDING = 1e-12
-_BASELINE = 20  # samples that it takes to show the noise
 _CLEAN = 1e-3  # noise over peak, below which a trace counts as noiseless
 _RECOVERED = 0.02  # of the peak
 _NO_RESPONSE = "no response stands out from the baseline"
+_DRIFT = f"{_NO_RESPONSE}, whose slow noise could reach as far; a longer baseline may tell"
 
 
 class _Response:
@@ -31,15 +31,18 @@ class _Response:
         self.top = int(np.abs(change).argmax())
         self.y = change * np.sign(change[self.top])
         self.noise = float(before.std())
-        if len(before) < _BASELINE:
+        if len(before) < slow_noise.SHORTEST:
             # The level of so short a baseline is itself noisy.
             self.noise = max(self.noise, fitting.scatter(trace) * (1 + 1 / len(before)) ** 0.5)
         self.resolution = max(floor, self.noise, _ROUNDING * abs(before.mean()))
+        self.drift = slow_noise.reach(trace, len(before), len(trace) - len(self.t) + self.top + 1)
 
     def peak(self) -> tuple[float, float]:
         margin = max(self.resolution, fitting.NOISE_MARGIN * self.noise)
         if self.y[self.top] <= margin:
             raise Undefined(_NO_RESPONSE)
+        if self.y[self.top] <= self.drift:
+            raise Undefined(_DRIFT)
         if self.y[-1] >= self.y[self.top] * (1 - 1e-9) - margin:
             raise Undefined("no peak in the window: the response has not begun to fall by its end")
         if self.top == 0:
@@ -76,7 +79,8 @@ def flash_response(
 
     The baseline is the mean before `start`, or else the first sample. A response counts if it
     exceeds `floor` and five standard deviations of the noise, which is that of the baseline or,
-    if that is short, the scatter from sample to sample.
+    if that is short, the scatter from sample to sample. It must also be more than slow noise
+    like the baseline's could drift in the time to its peak.
 
     Holds `peak` (the largest change, as a positive number in `unit`), `time_to_peak` (from
     `start`), `integration_time` (area over peak) and `half_width`.
@@ -124,6 +128,8 @@ def step_response(
         margin = fitting.NOISE_MARGIN * response.noise * (response.noise > _CLEAN * peak)
         if peak < margin:
             raise Undefined(_NO_RESPONSE)
+        if margin and peak < response.drift:
+            raise Undefined(_DRIFT)
         return peak, final, 0 if last[response.top] else max(peak - final, 0), margin
 
     def sag(trace: Floats) -> float:

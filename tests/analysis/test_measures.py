@@ -56,6 +56,22 @@ def test_a_noisy_recording_keeps_its_peak():
     assert found["integration_time"] == pytest.approx(300 * np.e, rel=0.05)
 
 
+def test_darkness_has_no_response():
+    """The dark noise is slower than the baseline is long, yet a single photon is still found."""
+    rods = rn.Grid(rn.Cascade("chen2024/mouse_rod"), (200,))
+    dark = rn.simulate(rods, rn.DarkNoise(), tstop=1500, record=["i_photo"], seed=1)
+    photon = rn.simulate(rods.cell, rn.Flash(photons=1, start=100), tstop=1500)["i_photo"]
+    with pytest.warns(rn.RodNeuronWarning):
+        found = [
+            analysis.flash_response(dark.t, dark["i_photo"], start=100)["time_to_peak"],
+            analysis.flash_response(dark.t, dark["i_photo"])["time_to_peak"],
+            analysis.step_response(dark.t, dark["i_photo"], start=300, duration=1000)["peak"],
+        ]
+    assert np.isfinite(found).sum(axis=1).max() <= 10
+    lit = analysis.flash_response(dark.t, dark["i_photo"] + photon, start=100)
+    assert np.isfinite(lit["time_to_peak"]).all()
+
+
 def test_noise_neither_lengthens_saturation_nor_hides_a_sag_or_a_resonance():
     recovery = np.where(T > 0, 1 / (1 + np.exp((3000 - T) / 500)), 1)
     found = analysis.saturation_time(T, recovery + 0.02 * noise(20, len(T)))["saturation_time"]

@@ -15,6 +15,11 @@ ASSIGNED {
     ca_held     (uM)
 }
 
+: The light that the cascade sees. When the background is turned down, that stops at darkness.
+FUNCTION replaced(given (/s)) (/s) {
+    replaced = (given + replacement + fabs(given + replacement))/2
+}
+
 : For ca' = source - sink*ca. A clamp swaps both for a pull towards ca_held.
 FUNCTION clamped_source(source (uM/s)) (uM/s) {
     clamped_source = (1 - clamped())*source + clamped()*1 (/s)*ca_held

@@ -82,7 +82,7 @@ BREAKPOINT {
 
 DERIVATIVE states {
     LOCAL photons, before, synthesis, hydrolysis, source, sink
-    photons = illumination() + replacement
+    photons = replaced(illumination())
     opsin' = (0.001)*(gamma*photons - sigma*opsin)
     before = pde
     pde' = (0.001)*(opsin + eta - phi*pde)

@@ -92,7 +92,7 @@ BREAKPOINT {
 
 DERIVATIVE states {
     LOCAL photons, synthesis, source, sink, inactive_gain, binding
-    photons = illumination() + replacement
+    photons = replaced(illumination())
     rh' = (0.001)*(photons - alpha1*rh + alpha2*rhi)
     tr' = (0.001)*(epsilon*rh*(t_total - tr) - beta1*tr - tau1*tr*(pde_total - pde) + tau2*pde)
     synthesis = cyclase(ca)

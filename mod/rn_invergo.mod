@@ -93,7 +93,7 @@ DERIVATIVE states {
     on_gt = on_gt + RG0 + RG1 + RG2 + RG3 + RG4 + RG5 + RG6 + Ops_G
     on_gt = on_gt + RGTP0 + RGTP1 + RGTP2 + RGTP3 + RGTP4 + RGTP5 + RGTP6 + Ops_GTP
     Gbg = Ga_GDP + Ga_GTP + P0 + P1 + RGS_P1 + 2*(P1G + P2 + RGS_P2)
-    photons = illumination() + replacement
+    photons = replaced(illumination())
     unlit = Rtot - (Rs0 + Rs1 + Rs2 + Rs3 + Rs4 + Rs5 + Rs6 + Ops) - on_rk - on_arr
     unlit = available(unlit, kRrecyc*Ops, photons/Rtot)
     pool = Gtot - on_gt - G_GTP - Gbg

@@ -12,13 +12,14 @@ from rodneuron.descriptions.base import digest
 from rodneuron.descriptions.inputs.inputs import Inputs, merged
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.stimuli.noise import Noise
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.errors import BadTypeError, BadValueError
 
 
 def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -> Inputs:
     """The inputs of every cell. Noise without a seed gets a fresh one."""
-    inputs = Inputs.none(network)
+    inputs, stimuli = Inputs.none(network), list(stimuli)
     known: dict[bytes, Floats] = {}
     for stimulus in stimuli:
         if not isinstance(stimulus, Stimulus):
@@ -31,10 +32,24 @@ def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -
             known[key] = _weights(stimulus.pattern, network)
         stimulus.add_to(inputs, _taken(stimulus, network, known[key]))
     inputs.drives = merged(inputs.drives)
+    if "PhotonNoise" in inputs.noises:
+        _require_true_background(stimuli, network)
     inputs.seed = secrets.randbits(31) if seed is None else checks.integer("seed", seed)
     if inputs.seed >= 2**53:
         raise BadValueError("seed must be below 2**53")
     return inputs
+
+
+def _require_true_background(stimuli: list[Stimulus], network: Network) -> None:
+    """Photons are drawn from the light as given, which a dark calcium clamp never sees."""
+    for population in network.populations:
+        if any(m.settings.get("ca_clamp") == 2 for m in population.cell.mechanisms):
+            smooth = resolve([one for one in stimuli if not isinstance(one, Noise)], network)
+            if smooth.background[population.members].any():
+                raise BadValueError(
+                    'calcium_clamp="dark" replaces the background, so PhotonNoise cannot be drawn '
+                    'from it; use calcium_clamp="steady", or no background'
+                )
 
 
 def _weights(pattern: patterns.Pattern | Floats | None, network: Network) -> Floats:

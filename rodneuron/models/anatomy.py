@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rodneuron.models.parameter import Parameter, checked_call
+from rodneuron import checks
+from rodneuron.errors import BadValueError
+from rodneuron.models.parameter import Parameter, checked_call, identifier
 
 Place = Literal["outer", "inner", "terminal", "membrane", "calcium"]
 Size = float | str  # a number, or the name of the parameter that gives it
@@ -34,6 +36,15 @@ class Part:
     part_of: str | None = None
     bare: bool = False
 
+    def __post_init__(self) -> None:
+        identifier("the name of a part", self.name)
+        if (self.area is None) == (self.length is None):
+            raise BadValueError(f"give the part {self.name!r} either an area or a length")
+        if self.end not in (0, 1):
+            raise BadValueError(f"the part {self.name!r} must grow from end 0 or 1, not {self.end}")
+        for place in self.shares:
+            checks.choice("place to share", place, ("outer", "inner", "terminal", "calcium"))
+
 
 @checked_call
 @dataclass(frozen=True)
@@ -49,6 +60,25 @@ class Anatomy:
     single: Part
     resistivity: Size = 200.0
     parameters: tuple[Parameter, ...] = ()
+
+    def __post_init__(self) -> None:
+        names = [part.name for part in checks.instances("parts", self.parts, Part)]
+        whole = [part.name for part in self.parts if not part.part_of]
+        if whole[:1] != names[:1] or names[:1] != ["inner"] or {"outer", "terminal"} - set(whole):
+            raise BadValueError(
+                'an anatomy needs the parts "inner" (first), "outer" and "terminal"'
+            )
+        if len(set(names)) < len(names) or self.single.name != "inner":
+            raise BadValueError('parts need different names, and the single one is called "inner"')
+        for index, part in enumerate(self.parts):
+            if index:
+                checks.choice(f"parent of {part.name}", part.parent or "", names[:index])
+            checks.choice(f"part to lump {part.name} with", part.part_of or "inner", whole)
+            for size in (part.diameter, part.area or part.length, self.resistivity):
+                if isinstance(size, str):
+                    checks.choice("size", size, (parameter.name for parameter in self.parameters))
+                else:
+                    checks.number(f"a size of {part.name}", size, "positive")
 
 
 def _size(name: str, value: float, unit: str, meaning: str, chosen: bool = True) -> Parameter:

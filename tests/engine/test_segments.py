@@ -126,6 +126,10 @@ def test_noise_keeps_its_size_in_segments():
     assert noisy["i_h"][0, 0] == pytest.approx(3 * (-200 + 32), rel=1e-4)
 
 
+def grown(*parts):
+    return dataclasses.replace(SALAMANDER, parts=(*SALAMANDER.parts, *parts))
+
+
 def cut_rod(segments, **options):
     return rn.Rod(compartments=3, segments=segments, **options)
 
@@ -134,6 +138,10 @@ def cut_rod(segments, **options):
     ("attempt", "message"),
     [
         (lambda: rn.Rod(segments={"axon": 9}), "needs compartments=3"),
+        (lambda: Part("soma", 2), "either an area or a length"),
+        (lambda: grown(Part("soma", 2, 50)), "parent of soma"),
+        (lambda: grown(Part("soma", "width", 50, parent="inner")), "unknown size 'width'"),
+        (lambda: grown(Part("axon", 2, 50, parent="inner")), "different names"),
         (lambda: cut_rod(9), "must be a dict"),
         (lambda: cut_rod({"axom": 9}), "Did you mean 'axon'"),
         (lambda: cut_rod({"axon": 0}), "at least 1"),

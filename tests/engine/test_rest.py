@@ -1,11 +1,17 @@
 """Every run starts at its own steady state, and compartments behave."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rodneuron as rn
+from rodneuron.descriptions.networks.network import flatten
+from rodneuron.descriptions.stimuli.resolution import resolve
+from rodneuron.engine.process import worker
+from rodneuron.engine.rest import steady_state
 from tests import oracle
 
 FLASH = rn.Flash(1000, 10, 20)
@@ -147,3 +153,90 @@ def test_an_unstable_rest_is_reported_and_does_oscillate():
     with pytest.warns(rn.RodNeuronWarning, match="no stable resting state"):
         v = rn.simulate(rod, rn.CurrentStep(0.1, 0, 10), tstop=30_000, sample=10)["v"]
     assert np.ptp(v[0, -500:]) > 1
+
+
+def rest(model, *stimuli):
+    network = flatten(model)
+    found = worker.call(steady_state.find, network, resolve(stimuli, network).steady)
+    return found.state.v["inner"], found.notes
+
+
+def test_a_rod_rests_alike_alone_and_in_a_series():
+    values = np.linspace(0.75, 2.25, 10)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        series = rn.Grid(rn.Rod("barrow2009", g_kx=values), values.shape, g_gap=0)
+        together = rn.simulate(series, tstop=1)["v"][:, 0]
+    alone = [rest(rn.Rod("barrow2009", g_kx=value)) for value in values]
+    assert together == pytest.approx([v[0] for v, _ in alone], abs=1e-6)
+    assert together[2] == pytest.approx(-29.16, abs=0.01)
+    assert [len(notes) for _, notes in alone] == [1, 1, 1, 0, 0, 0, 0, 0, 0, 0]
+    assert [str(warning.message) for warning in caught] == [
+        f"{alone[2][1][0]} That is cell 2.",
+        f"{alone[0][1][0]} That is cell 0; the same warning holds for cell 1.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "odd", "message"),
+    [
+        ("kamiyama2009", {}, {"g_ca": 3, "g_kca": 1, "g_clca": 0}, "no stable resting state"),
+        ("barrow2009", {"compartments": 3}, {"dark_current": 72.296}, "several resting states"),
+        ("mouse", {}, {"g_kx": 0.0}, "where no healthy rod does"),
+    ],
+)
+def test_one_odd_rod_among_many_unlike_ones_is_found(name, options, odd, message):
+    random, count, at = np.random.default_rng(1), 150, 101
+    usual = rn.Rod(name, **options)
+    values = {key: usual.parameters[key] * random.uniform(0.98, 1.02, count) for key in odd}
+    for key in odd:
+        values[key][at] = odd[key]
+    light, current = random.uniform(0, 1, (2, count)) * (np.arange(count) != at)
+    v, (note,) = rest(
+        rn.Grid(usual.replace(**values), count, 0),
+        rn.Background(1, light),
+        rn.HoldingCurrent(-1, current),
+    )
+    assert message in note and note.endswith(f"That is cell {at}.")
+    for cell in (0, at, count - 1):
+        rod = usual.replace(**{key: values[key][cell] for key in odd})
+        alone, notes = rest(rod, rn.Background(light[cell]), rn.HoldingCurrent(-current[cell]))
+        assert v[cell] == pytest.approx(alone[0], abs=1e-6)
+        assert notes == ([note.rpartition(" That")[0]] if cell == at else [])
+
+
+def test_the_one_cell_without_a_rest_is_named():
+    open_, rod = np.arange(40) != 17, rn.Rod("barrow2009", block=["i_h", "i_kv", "i_ca"])
+    rods = rod.replace(g_kx=3.0 * open_, g_leak=0.5 * open_)
+    with pytest.raises(rn.RodNeuronError, match=r"\(cell 17\) has no resting state"):
+        rest(rn.Grid(rods, 40, 0))
+    v, _ = rest(rn.Grid(rods, 40, 5))
+    assert v[17] == v.max() < -15
+
+
+def test_a_rest_that_no_rod_has_is_reported_unless_it_is_asked_for():
+    with pytest.warns(rn.RodNeuronWarning, match=r"rests at \+8.9 mV.*rest_near=9"):
+        rn.simulate(rn.Rod("barrow2009", g_kx=0.75), tstop=1)
+    assert not rest(rn.Rod("barrow2009", g_kx=0.75, rest_near=9))[1]
+    assert rest(rn.Rod("barrow2009", g_kx=0.75, rest_near=-40))[1]
+    assert rest(rn.Rod(e_leak=-130, g_leak=20))[1]
+    assert not rest(rn.Rod(), rn.HoldingCurrent(-400))[1]
+
+
+@pytest.mark.parametrize(
+    "name", ["hamer2000/fig7", "hamer2000/fig3", "forti1989", "chen2024/mouse_rod", "gross2012"]
+)
+def test_a_dark_calcium_clamp_needs_no_negative_light(name):
+    """Once the background is off, the current returns to that of darkness and no further."""
+    cascade = rn.Cascade(name, calcium_clamp="dark")
+    light = rn.LightWaveform([30, 0], 500, adapted=True)
+    current = rn.simulate(cascade, light, tstop=200_000, sample=200)["i_photo"][0]
+    dark = rn.simulate(cascade, tstop=1)["i_photo"][0, 0]
+    assert current.min() > 1.0001 * dark and current[-1] == pytest.approx(dark, rel=0.02)
+
+
+def test_photon_noise_cannot_be_drawn_from_a_replaced_background():
+    cascade = rn.Cascade("hamer2000/fig7", calcium_clamp="dark")
+    rn.simulate(cascade, rn.PhotonNoise(), tstop=1)
+    with pytest.raises(rn.RodNeuronError, match="replaces the background"):
+        rn.simulate(cascade, rn.PhotonNoise(), rn.Background(0.5), tstop=1)

@@ -24,15 +24,15 @@ BREAKPOINT { g = gbar  i = g*(v - e) }
 """
 
 ONE_STAGE = """
-NEURON { SUFFIX my_cascade  RANGE tau }
+NEURON { SUFFIX my_cascade  RANGE tau, offset, calibrated }
 INCLUDE "rn_units.inc"
 INCLUDE "rn_light.inc"
 INCLUDE "rn_photocurrent.inc"
-PARAMETER { tau = 100 (ms) }
+PARAMETER { tau = 100 (ms)  offset = 0  calibrated = 1 }
 STATE { active }
 INITIAL {
-    active = light*tau/1000
-    calibrate(10)
+    active = light*tau/1000 + offset
+    if (calibrated) { calibrate(10) } else { gain = 1 }
 }
 BREAKPOINT {
     SOLVE states METHOD cnexp
@@ -73,15 +73,38 @@ def test_a_registered_rod_with_its_own_mechanism(tmp_path, h):
         rn.build(rod)
 
 
-def test_a_registered_cascade(tmp_path):
+@pytest.fixture
+def _one_stage(tmp_path):
     (tmp_path / "cascade.mod").write_text(ONE_STAGE)
     mechanism = Mechanism(
         "my_cascade",
-        [Parameter("tau", 100, "ms")],
+        [Parameter("tau", 100, "ms"), Parameter("offset", 0, "1"), Parameter("calibrated", 1, "1")],
         variables=[Variable("active", "active")],
         source=tmp_path / "cascade.mod",
     )
     rn.models.register(Model("one_stage", [mechanism], kind="cascade"))
+
+
+@pytest.mark.usefixtures("_one_stage")
+@pytest.mark.parametrize("cell", [rn.Cascade, lambda name, **p: rn.Rod(cascade=name, **p)])
+def test_an_initial_block_that_is_not_steady_in_one_cell_is_reported(cell):
+    cells = rn.Grid(cell("one_stage", offset=1e-3 * (np.arange(30) == 11), tau=5000), 30, 0)
+    with pytest.warns(rn.RodNeuronWarning, match="leaves active_my_cascade away from steady"):
+        rn.simulate(cells, rn.Background(0.05), tstop=1)
+    rn.simulate(cell("one_stage"), rn.Background(5), tstop=1)
+
+
+@pytest.mark.usefixtures("_one_stage")
+def test_dark_noise_on_a_users_cascade_acts_or_is_refused():
+    noise, options = rn.DarkNoise(sd=0.5), {"tstop": 1, "dt": 0.5, "seed": 1}
+    noisy = rn.simulate(rn.Grid(rn.Cascade("one_stage"), 300), noise, **options)
+    assert noisy["i_photo"][:, 1].std() == pytest.approx(0.5, rel=0.15)
+    with pytest.raises(rn.RodNeuronError, match="must call calibrate"):
+        rn.simulate(rn.Rod(cascade="one_stage", calibrated=0), noise, **options)
+
+
+@pytest.mark.usefixtures("_one_stage")
+def test_a_registered_cascade():
     rod = rn.Rod("barrow2009", cascade="one_stage", tau=50)
     result = rn.simulate(rod, rn.Flash(20, 0, 500), tstop=300, record="i_photo")
     assert result["i_photo"][0] == pytest.approx(-50 * np.exp(np.expm1(-result.t / 50)), abs=0.01)

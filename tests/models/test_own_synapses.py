@@ -15,12 +15,12 @@ NEURON {
     POINT_PROCESS MySynapse
     THREADSAFE
     NONSPECIFIC_CURRENT i
-    RANGE ipre, ipre_dark, gmax, tau
+    RANGE ipre, ipre_dark, gmax, tau, offset
 }
-PARAMETER { gmax = 0 (microsiemens)  tau = 10 (ms) }
+PARAMETER { gmax = 0 (microsiemens)  tau = 10 (ms)  offset = 0 }
 ASSIGNED { v (millivolt)  i (nanoamp)  ipre  ipre_dark }
 STATE { release }
-INITIAL { release = ipre/ipre_dark }
+INITIAL { release = ipre/ipre_dark + offset }
 BREAKPOINT {
     SOLVE states METHOD cnexp
     i = gmax*release*v
@@ -120,6 +120,11 @@ def changed(model, **changes):
     mechanism = dataclasses.replace(model.mechanisms[0], **changes)
     rn.models.register(dataclasses.replace(model, mechanisms=mechanism))
     return rn.simulate(circuit(rn.Synapse("mine")), tstop=1)
+
+
+def test_a_state_that_does_not_start_steady_is_reported(model):
+    with pytest.warns(rn.RodNeuronWarning, match="leaves MySynapse.release away from steady"):
+        changed(model, settings={"offset": 0.01})
 
 
 def run(rods=RODS, pairs=((0, 0),), **options):

@@ -1,6 +1,5 @@
 """Cells: a model with its changed parameters, blocks and compartments."""
 
-import copy
 import inspect
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -144,8 +143,23 @@ class Cell(Description):
 
     def intact(self) -> "Cell":
         """The same cell with no dynamics removed, which has the same resting state."""
-        twin = copy.copy(self)
-        vars(twin)["_removed"] = ()
+        return self._copy(_removed=()) if self._removed else self
+
+    def without_cascade(self) -> "Cell":
+        """The same cell, with its model's plain dark current in place of a cascade."""
+        plain = self.model.photocurrent
+        if self.cascade is None or plain is None:
+            return self
+        gone = {parameter.name for parameter in self.cascade.mechanisms[0].parameters}
+        return self._copy(
+            mechanisms=(plain, *self.mechanisms[1:]),
+            definitions={p.name: p for p in plain.parameters} | self.definitions,
+            _changed={name: x for name, x in self._changed.items() if name not in gone},
+        )
+
+    def _copy(self, **attributes: Any) -> "Cell":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **attributes)
         return twin
 
     def _define(

@@ -70,8 +70,9 @@ class Inputs:
 
     @property
     def steady(self) -> "Inputs":
-        """Only what the resting state depends on."""
-        return Inputs(self.background, self.holding_current, self.holding_voltage, self.lattice)
+        """Only what the resting state depends on, and the noises that are checked with it."""
+        held = self.background, self.holding_current, self.holding_voltage
+        return Inputs(*held, self.lattice, noises=self.noises)
 
     @property
     def clamped(self) -> Ints:

@@ -96,6 +96,19 @@ class Network:
                     f"{name} listens to {heard}, which {cell.label}'s terminal lacks"
                 )
 
+    @property
+    def mechanisms(self) -> list[Mechanism]:
+        """Those of all cells and synapses."""
+        used = [m for population in self.populations for m in population.cell.mechanisms]
+        return used + [group.synapse.mechanism for group in self.synapses]
+
+    def intact(self) -> "Network":
+        """The same network with no dynamics removed from its cells; itself if none are."""
+        if all(p.cell.intact() is p.cell for p in self.populations):
+            return self
+        intact = tuple(replace(p, cell=p.cell.intact()) for p in self.populations)
+        return replace(self, populations=intact)
+
     def tile(self, cells: np.ndarray) -> "Network":
         """Only the cells of this mask, keeping their numbers and every connection."""
         parts = (p.subset(cells[p.members]) for p in self.populations)
@@ -144,10 +157,11 @@ class Network:
         """Unconnected copies of `cells`, numbered in the order given."""
         populations = []
         for population in self.populations:
-            (chosen,) = np.nonzero(np.isin(cells, population.members))
+            members = population.members
+            at = np.searchsorted(members, cells).clip(max=len(members) - 1)
+            (chosen,) = np.nonzero(members[at] == cells)
             if chosen.size:
-                rows = population.rows[np.searchsorted(population.members, cells[chosen])]
-                populations.append(replace(population, members=chosen, rows=rows))
+                populations.append(Population(population.cell, chosen, population.rows[at[chosen]]))
         return Network(tuple(populations), Lattice((len(cells),), "square", self.lattice.spacing))
 
 

@@ -39,7 +39,9 @@ class Sections:
             for population, part in parts:
                 self._create(population, part, name)
             for population, part in parts:
-                self._set_up(population, part)
+                for suffix in part.suffixes:
+                    self.insert(part.name, population.members, suffix)
+                self.set_values(population.members, part)
         except BaseException:
             self.delete()
             raise
@@ -68,16 +70,16 @@ class Sections:
             if part.parent:
                 section.connect(self[part.parent][cell](part.end))
 
-    def _set_up(self, population: Population, part: Compartment) -> None:
-        for suffix in part.suffixes:
-            self.insert(part.name, population.members, suffix)
+    def set_values(self, cells: Ints, part: Compartment, before: Compartment | None = None) -> None:
+        """Give new sections the values of `part`, or sections that have those of `before`."""
         defaults = {k: v for suffix in part.suffixes for k, v in _defaults(suffix).items()}
-        shape = {"L": part.length, "diam": part.diameter, "Ra": part.resistivity}
-        for variable, value in (shape | part.values).items():
-            if variable not in (*shape, "cm", *defaults):
-                raise BadValueError(f"{variable} is not a RANGE PARAMETER of its mechanism")
-            if np.ndim(value) or value != defaults.get(variable):
-                self.assign(part.name, population.members, variable, value)
+        for variable in sorted(part.values.keys() - {"cm", *defaults}):
+            raise BadValueError(f"{variable} is not a RANGE PARAMETER of its mechanism")
+        held = defaults | (_values(before) if before else {})
+        for variable, value in (defaults | _values(part)).items():
+            differs = value != held.get(variable, np.nan)
+            if differs.any() if isinstance(differs, np.ndarray) else differs:
+                self.assign(part.name, cells, variable, value)
 
     def insert(self, compartment: str, cells: Ints, suffix: str) -> None:
         """Put a density mechanism into that compartment of those cells."""
@@ -139,6 +141,10 @@ class Sections:
         while self._by_compartment:
             for section in self._by_compartment.popitem()[1].tolist():
                 delete(section)
+
+
+def _values(part: Compartment) -> dict[str, Value]:
+    return {"L": part.length, "diam": part.diameter, "Ra": part.resistivity, **part.values}
 
 
 def delete(section: Any) -> None:

@@ -37,9 +37,7 @@ def check(network: Network, engine: str, threads: int | None) -> None:
 
 def _foreign(network: Network) -> dict[str, Mechanism]:
     """The mechanisms from outside the package, by suffix."""
-    used = [m for population in network.populations for m in population.cell.mechanisms]
-    used += [group.synapse.mechanism for group in network.synapses]
-    return {m.suffix: m for m in used if m.suffix not in sources.ours()}
+    return {m.suffix: m for m in network.mechanisms if m.suffix not in sources.ours()}
 
 
 def _safe(code: str) -> bool:

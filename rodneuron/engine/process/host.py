@@ -100,16 +100,17 @@ class Pointers:
         # A PtrVector cannot be empty; an unset entry points at a dummy.
         self.vector = helpers().pointers(max(count, 1))
         self.buffer = vector(max(count, 1))
+        self._values = view(self.buffer)[:count]
         point = self.vector.pset
         for index, reference in enumerate(references):
             point(index, reference)
 
     def read(self) -> Floats:
         self.vector.gather(self.buffer)
-        return np.array(view(self.buffer)[: self.count])
+        return self._values.copy()
 
     def write(self, values: Floats) -> None:
-        view(self.buffer)[: self.count] = values
+        self._values[:] = values
         self.vector.scatter(self.buffer)
 
 

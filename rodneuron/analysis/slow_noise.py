@@ -21,7 +21,7 @@ def reach(trace: Floats, baseline: int, sample: int) -> float:
 
 
 def _spread(baseline: Floats, blocks: int, elapsed: float) -> float:
-    """The SD of the change in `elapsed` samples, from the means of blocks, which lack fast noise."""
+    """The SD of the change in `elapsed` samples. Means of blocks leave fast noise out."""
     length = len(baseline) // blocks
     means = baseline[-blocks * length :].reshape(blocks, length).mean(axis=1)
     if not (step := np.mean(np.diff(means) ** 2)):

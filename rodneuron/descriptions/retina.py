@@ -14,7 +14,7 @@ from rodneuron.descriptions.cells.neurons import Neuron
 from rodneuron.descriptions.cells.photoreceptors import Cone, Rod
 from rodneuron.descriptions.cells.synapses import Ribbon, Synapse
 from rodneuron.descriptions.networks.circuit import Circuit, Connection
-from rodneuron.descriptions.networks.grid import Grid
+from rodneuron.descriptions.networks.grid import Grid, cell_pairs
 from rodneuron.descriptions.space.patterns import Cells
 from rodneuron.descriptions.stimuli.initial import InitialClamp
 from rodneuron.descriptions.stimuli.stimuli import Photocurrent
@@ -113,15 +113,15 @@ class Retina(Circuit):
                 "aii-cone_bipolar": p_aii if p_aii_cone_bipolar is None else p_aii_cone_bipolar,
             }
             self.wiring = {
-                name: self._drawn(name, grids, chances.get(name, 1), _DIVERGENCES | counts)
+                name: self._draw_pairs(name, grids, chances.get(name, 1), _DIVERGENCES | counts)
                 for name in (*GAPS, *RIBBONS)
             }
         else:
             for name, value in drawing.items():
                 if value != {"p_rod": _P_ROD, "p_aii": _P_AII}.get(name):
                     raise BadValueError(f"wiring gives every connection, so {name} cannot apply")
-            drawing, self.wiring = {}, _listed(wiring, grids)
-        self._assemble(*self._parts(grids))
+            drawing, self.wiring = {}, _checked_wiring(wiring, grids)
+        self._assemble(*self._layers_and_connections(grids))
         self._freeze(
             **cells,
             shapes={n: grids[n].shape for n in SHAPES if grids[n].shape != SHAPES[n]} or None,
@@ -161,7 +161,7 @@ class Retina(Circuit):
     def _random(self, stream: str) -> np.random.Generator:
         return np.random.default_rng([self.seed, _STREAMS.index(stream)])
 
-    def _drawn(
+    def _draw_pairs(
         self, name: str, grids: dict[str, Grid], chance: float, divergences: dict[str, int]
     ) -> Ints:
         first, second = (grids[layer] for layer in name.split("-"))
@@ -169,20 +169,22 @@ class Retina(Circuit):
             pairs = first.bonds[self._random(name).random(len(first.bonds)) < chance]
         else:
             # A ribbon's source draws its targets; cones and cone bipolars draw their partners.
-            drawer, drawn = (first, second) if name in RIBBONS else (second, first)
-            count = divergences[name] * drawer.size
+            choosing, chosen = (first, second) if name in RIBBONS else (second, first)
+            count = divergences[name] * choosing.size
             machine.require_memory(
                 count * machine.BYTES_PER_COMPARTMENT / 4,
                 f"{count:,} connections of the kind {name}",
                 "Use a smaller divergence.",
             )
-            luck, partner = self._random(name).random((count, 2)).T
-            ends = [np.arange(count) % drawer.size, (partner * drawn.size).astype(np.int64)]
-            pairs = np.column_stack(ends if name in RIBBONS else ends[::-1])[luck < chance]
+            chance_drawn, partner = self._random(name).random((count, 2)).T
+            ends = [np.arange(count) % choosing.size, (partner * chosen.size).astype(np.int64)]
+            pairs = np.column_stack(ends if name in RIBBONS else ends[::-1])[chance_drawn < chance]
         pairs.flags.writeable = False
         return pairs
 
-    def _parts(self, grids: dict[str, Grid]) -> tuple[dict[str, Grid], list[Connection]]:
+    def _layers_and_connections(
+        self, grids: dict[str, Grid]
+    ) -> tuple[dict[str, Grid], list[Connection]]:
         layers, connections = dict(grids), []
         through: dict[str, Synapse | float] = {**self.g_gap, **self.ribbons}
         for name, pairs in self.wiring.items():
@@ -235,20 +237,15 @@ def _ribbon(name: str, value: object) -> Synapse:
     return value
 
 
-def _listed(wiring: object, grids: dict[str, Grid]) -> dict[str, Ints]:
+def _checked_wiring(wiring: object, grids: dict[str, Grid]) -> dict[str, Ints]:
     """A `wiring` argument, checked, with an entry for every connection."""
-    given = _entries("wiring", wiring, (*GAPS, *RIBBONS), checks.indices)
+    given = _entries("wiring", wiring, (*GAPS, *RIBBONS), cell_pairs)
     for name, pairs in given.items():
-        if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
-            raise BadValueError(
-                f"wiring[{name!r}] must be pairs of cell numbers; got shape {pairs.shape}"
-            )
-        for layer, numbers in zip(name.split("-"), pairs.reshape(-1, 2).T, strict=True):
+        for layer, numbers in zip(name.split("-"), pairs.T, strict=True):
             checks.indices(f"in the layer {layer!r}, wiring[{name!r}]", numbers, grids[layer].size)
     if missing := [name for name in RIBBONS if name not in given]:
         warn(
             f"the wiring has no {' or '.join(missing)} synapses, which cuts the pathway. "
             "If that is meant, give each as an empty list."
         )
-    none = checks.indices("wiring", [])
-    return {name: given.get(name, none).reshape(-1, 2) for name in (*GAPS, *RIBBONS)}
+    return {name: given.get(name, cell_pairs(name, [])) for name in (*GAPS, *RIBBONS)}

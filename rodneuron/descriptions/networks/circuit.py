@@ -11,7 +11,7 @@ from rodneuron.checks import Ints
 from rodneuron.descriptions.base import Description
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.cells.synapses import Synapse, Synapses
-from rodneuron.descriptions.networks.grid import Grid
+from rodneuron.descriptions.networks.grid import Grid, cell_pairs
 from rodneuron.descriptions.networks.network import Network, flatten
 from rodneuron.errors import BadTypeError, BadValueError
 
@@ -26,14 +26,9 @@ class Connection(Description):
     def __init__(
         self, source: str, target: str, pairs: ArrayLike, through: Synapse | float
     ) -> None:
-        (self.source,), (self.target,) = (
-            checks.names("source", [source]),
-            checks.names("target", [target]),
-        )
-        listed = checks.indices("pairs", pairs)
-        if listed.size and (listed.ndim != 2 or listed.shape[1] != 2):
-            raise BadValueError(f"pairs must be pairs of cell numbers; got shape {listed.shape}")
-        self.pairs = listed.reshape(-1, 2)
+        (self.source,) = checks.names("source", [source])
+        (self.target,) = checks.names("target", [target])
+        self.pairs = cell_pairs("pairs", pairs)
         self.through = through
         if not isinstance(through, Synapse):
             self.through = checks.number("through", through, "nonnegative")
@@ -88,14 +83,10 @@ class Circuit(Description):
         bonds, g = [part.bonds + start for part, start in shifted], [part.g for part in parts]
         synapses = []
         for connection in self.connections:
-            ends = []
-            for layer, numbers in zip(
-                (connection.source, connection.target), connection.pairs.T, strict=True
-            ):
-                cells = self.cells(layer)
-                ends.append(
-                    cells[checks.indices(f"a connection of {layer!r}", numbers, len(cells))]
-                )
+            layers, ends = (connection.source, connection.target), []
+            for layer, numbers in zip(layers, connection.pairs.T, strict=True):
+                cells, name = self.cells(layer), f"a connection of {layer!r}"
+                ends.append(cells[checks.indices(name, numbers, len(cells))])
             if isinstance(connection.through, Synapse):
                 source = flatten(self.layers[connection.source])
                 source.require_terminals(connection.pairs[:, 0], connection.through)

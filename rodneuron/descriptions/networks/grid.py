@@ -164,12 +164,16 @@ def _cone_mask(cell: Cell, cone: Cell | None, sites: PatternLike, lattice: Latti
     return weights > 0
 
 
+def cell_pairs(name: str, value: object, size: int | None = None) -> Ints:
+    """A user's pairs of cell numbers, as [pair, 2]."""
+    pairs = checks.indices(name, value, size)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+        raise BadValueError(f"{name} must be pairs of cell numbers; got shape {pairs.shape}")
+    return pairs.reshape(-1, 2)
+
+
 def _bonds(bonds: ArrayLike, size: int) -> Ints:
-    pairs = checks.indices("bonds", bonds, size)
-    if not pairs.size:
-        return pairs.reshape(0, 2)
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise BadValueError(f"bonds must be pairs of cell numbers; got shape {pairs.shape}")
+    pairs = cell_pairs("bonds", bonds, size)
     for cell, _ in pairs[pairs[:, 0] == pairs[:, 1]]:
         raise BadValueError(f"bonds joins cell {cell} to itself")
     distinct, counts = np.unique(np.sort(pairs, axis=1), axis=0, return_counts=True)

@@ -146,7 +146,7 @@ class Network:
 
     @cached_property
     def half_junctions(self) -> tuple[Ints, Ints, Floats, Ints]:
-        """Each side of each bond: its cell, the neighbour, nS, and its rank among the cell's."""
+        """Each side of each bond: its cell, the neighbour, nS, and its number in that cell."""
         order = np.argsort(self.bonds.ravel(), kind="stable")
         cell, neighbour = self.bonds.ravel()[order], self.bonds[:, ::-1].ravel()[order]
         rank = np.arange(len(cell)) - np.searchsorted(cell, cell)

@@ -20,13 +20,13 @@ _PICTURES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", 
 
 
 class Frames:
-    """Numbered pictures. `stored` is what a description keeps: the array, or its files."""
+    """The pictures of a movie, read one at a time. `stored` is the array, or names its files."""
 
     def __init__(self, source: Any, srgb: bool | None) -> None:
         self._srgb = srgb
-        self.stored = stored = _normalised(source)
+        self.stored = stored = _stored_form(source)
         self._paths = _paths(stored) if isinstance(stored, Mapping) else []
-        self._stamps = {path: _stamp(path) for path in self._paths}
+        self._seen = {path: _size_and_time(path) for path in self._paths}
         if isinstance(stored, Mapping) and "files" in stored:
             images.require_decoding(srgb)
             self._pages = [(f, page) for f in stored["files"] for page in range(images.pages(f))]
@@ -57,10 +57,10 @@ class Frames:
         )
 
     def _require_unchanged(self, path: str) -> None:
-        """Frames are read long after the fingerprint was taken, which is too slow to repeat."""
-        if _stamp(path) != self._stamps[path]:
-            _normalised(self.stored)
-            self._stamps = {path: _stamp(path) for path in self._paths}
+        """Refuse a file that has changed. Only a new size or time leads to hashing it again."""
+        if _size_and_time(path) != self._seen[path]:
+            _stored_form(self.stored)
+            self._seen = {path: _size_and_time(path) for path in self._paths}
 
     def __getitem__(self, number: int) -> Floats:
         if hasattr(self, "_pages"):
@@ -74,7 +74,7 @@ class Frames:
         return frame
 
 
-def _normalised(source: Any) -> np.ndarray | dict[str, Any]:
+def _stored_form(source: Any) -> np.ndarray | dict[str, Any]:
     if isinstance(source, Mapping):
         paths = _paths(source)
         if _fingerprint(paths) != source.get("fingerprint"):
@@ -82,11 +82,13 @@ def _normalised(source: Any) -> np.ndarray | dict[str, Any]:
         return dict(source)
     if isinstance(source, str | os.PathLike):
         path = files.as_path(source)
-        return _normalised(_mapped(path) if path.suffix.lower() == ".npy" else _listed(path))
+        return _stored_form(
+            _memory_mapped(path) if path.suffix.lower() == ".npy" else _image_files(path)
+        )
     if isinstance(source, Sequence) and source and isinstance(source[0], str | os.PathLike):
         paths = [str(files.existing(item).resolve()) for item in source]
         return {"files": paths, "fingerprint": _fingerprint(paths)}
-    if isinstance(source, np.memmap) and (reference := _reference(source)):
+    if isinstance(source, np.memmap) and (reference := _file_reference(source)):
         return reference
     try:
         array = np.array(source)
@@ -105,12 +107,12 @@ def _paths(stored: Mapping[str, Any]) -> list[str]:
     return paths
 
 
-def _stamp(path: str) -> tuple[int, int]:
+def _size_and_time(path: str) -> tuple[int, int]:
     about = files.existing(path).stat()
     return about.st_size, about.st_mtime_ns
 
 
-def _mapped(path: Path) -> np.ndarray:
+def _memory_mapped(path: Path) -> np.ndarray:
     try:
         return np.load(files.existing(path), mmap_mode="r", allow_pickle=False)
     except FileError:
@@ -119,7 +121,7 @@ def _mapped(path: Path) -> np.ndarray:
         raise FileError(f"{path} is not a NumPy file of numbers") from None
 
 
-def _listed(path: Path) -> list[Path]:
+def _image_files(path: Path) -> list[Path]:
     """A file, the pictures in a folder, or the matches of a wildcard, with 2 before 10."""
     if path.is_file():
         return [path]
@@ -130,7 +132,7 @@ def _listed(path: Path) -> list[Path]:
     return sorted(found, key=lambda p: re.sub(r"\d+", lambda m: m[0].zfill(20), str(p).lower()))
 
 
-def _reference(array: np.memmap) -> dict[str, Any] | None:
+def _file_reference(array: np.memmap) -> dict[str, Any] | None:
     """Where in its file a memory-mapped array lies, if it is one unbroken piece of it."""
     whole: Any = array
     while isinstance(whole.base, np.memmap):

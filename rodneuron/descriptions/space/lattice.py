@@ -50,7 +50,7 @@ class Lattice:
         return np.column_stack([(column + shift) * self.spacing, row * self.row_spacing])
 
     def shortest_period(self, angle: float) -> float:
-        """Of the gratings along `angle` (degrees) that the sites sample without aliasing."""
+        """The period (µm) of the finest grating along `angle` (degrees) that is not aliased."""
         normals = [30, 90, 150] if self.kind == "hex" else [0, 90]
         if self.rows == 1 or self.columns == 1:
             normals = [0 if self.rows == 1 else 90]

@@ -42,6 +42,7 @@ class Cells(Pattern):
         return self.among(lattice.size)
 
     def among(self, size: int) -> Floats:
+        """A weight for each of `size` cells, which in a Circuit are more than its mosaic's."""
         weights = np.zeros(size)
         weights[checks.indices("Cells", self.numbers, size)] = 1
         return weights
@@ -64,7 +65,7 @@ class Slit(Pattern):
     def weights(self, lattice: Lattice) -> Floats:
         offset = along(lattice, self.angle) - self.position + _EDGE
         half = (self.width or lattice.spacing) / 2
-        return _some(self, (offset >= -half) & (offset < half), lattice)
+        return _covered(self, (offset >= -half) & (offset < half), lattice)
 
 
 class Spot(Pattern):
@@ -80,7 +81,7 @@ class Spot(Pattern):
     def weights(self, lattice: Lattice) -> Floats:
         centre = lattice.positions[lattice.middle] if self.centre is None else self.centre
         distance = np.hypot(*(lattice.positions - centre).T)
-        return _some(self, distance <= self.diameter / 2 + _EDGE, lattice)
+        return _covered(self, distance <= self.diameter / 2 + _EDGE, lattice)
 
 
 class Grating(Pattern):
@@ -170,7 +171,7 @@ def resolved(pattern: Pattern | Floats | None, lattice: Lattice) -> Floats:
     return pattern.ravel()
 
 
-def _some(pattern: Pattern, inside: np.ndarray, lattice: Lattice) -> Floats:
+def _covered(pattern: Pattern, inside: np.ndarray, lattice: Lattice) -> Floats:
     if not inside.any():
         x, y = lattice.positions.max(axis=0)
         raise BadValueError(

@@ -14,12 +14,17 @@ PORTS = 6  # as in rn_gap.mod
 
 
 class Junctions:
-    """The RnGap point processes of a network, as `self.layers[rank // PORTS][cell]`."""
+    """The RnGap point processes of a network, as `self.layers[layer][cell]`.
+
+    One RnGap serves a cell's side of up to six junctions, and further ones go in further layers.
+    `sources` has the neighbour across each of those sides.
+    """
 
     def __init__(self, network: Network, sections: Sections) -> None:
         self._halves = cells, self.sources, conductances, ranks = network.half_junctions
         self.layers: list[np.ndarray] = []
-        create, inner, stiffness = neuron().RnGap, sections["inner"], network.stiffness
+        create, stiffness = neuron().RnGap, network.stiffness
+        segments = sections.segments("inner", cells[ranks % PORTS == 0])
         for cell, g, rank in zip(
             cells.tolist(), (conductances / 1000).tolist(), ranks.tolist(), strict=True
         ):
@@ -27,7 +32,7 @@ class Junctions:
             if port == 0:
                 if layer == len(self.layers):
                     self.layers.append(np.full(network.size, None, object))
-                self.layers[layer][cell] = gap = create(inner[cell](0.5))
+                self.layers[layer][cell] = gap = create(next(segments))
                 gap.stiffness = stiffness
                 ports = gap.gj
             ports[port] = g
@@ -55,6 +60,7 @@ class Junctions:
             self.layers[rank // PORTS][cell].vgap[rank % PORTS] = v
 
     def silence(self) -> None:
+        """Switch every junction off for good."""
         for layer in self.layers:
             for gap in layer.tolist():
                 if gap is not None and gap.has_loc():

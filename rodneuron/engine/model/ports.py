@@ -12,19 +12,23 @@ from rodneuron.descriptions.inputs.inputs import Drive
 
 @dataclass(frozen=True)
 class Timing:
-    """How a port's time course is averaged for the fixed step, in steps from its start."""
+    """How the fixed step averages a stimulus, with times in steps from the start of a step.
+
+    The window lies around `centre`. It is one step wide and flat or, if `triangular`, two steps
+    wide. The mechanism uses the average at `read_at`.
+    """
 
     centre: float
-    tent: bool
+    triangular: bool
     read_at: float
 
 
 # Currents act in the middle of a step; light and gate shifts when the states advance.
 TIMING = {
-    "light": Timing(0.5, tent=True, read_at=1),
-    "current": Timing(0.5, tent=False, read_at=0.5),
-    "clamp": Timing(0.5, tent=False, read_at=0.5),
-    "shift": Timing(1, tent=True, read_at=1),
+    "light": Timing(0.5, triangular=True, read_at=1),
+    "current": Timing(0.5, triangular=False, read_at=0.5),
+    "clamp": Timing(0.5, triangular=False, read_at=0.5),
+    "shift": Timing(1, triangular=True, read_at=1),
 }
 
 
@@ -40,7 +44,11 @@ class Location:
 
 @dataclass(frozen=True)
 class Port:
-    """The RANGE variables weight<tail> and drive<tail> in `place` of `cells`, and their input."""
+    """The way in for one kind of stimulus (`port`) to `place` in `cells`, and all that arrives.
+
+    It arrives in the RANGE variables "drive" and "weight", whose names end in `tail`: a density
+    mechanism's "_suffix", or nothing for a point process.
+    """
 
     port: str
     place: str
@@ -55,19 +63,19 @@ class Port:
 
     @cached_property
     def weights(self) -> Floats:
-        """Of the drives, as [drive, cell]."""
+        """How strongly each drive reaches each cell, as [drive, cell]."""
         weights = [drive.weights[self.cells] for drive in self.drives]
         return np.reshape(weights, (-1, len(self.cells)))
 
     @cached_property
     def readers(self) -> list[Reader]:
-        """One for each film."""
+        """For each movie, the function that gives these cells' light in its frames."""
         return [film.reader(self.cells) for film in self.films]
 
     def means(self, steps: Ints, dt: float) -> Floats:
         """What each drive gives at each of `steps`, as [drive, step]."""
         timing = TIMING[self.port]
-        means = [d.signal.means(steps, dt, timing.centre, timing.tent) for d in self.drives]
+        means = [d.signal.means(steps, dt, timing.centre, timing.triangular) for d in self.drives]
         return np.reshape(means, (-1, len(steps)))
 
     def moves(self, steps: Ints, dt: float, means: Floats) -> np.ndarray:

@@ -104,10 +104,8 @@ class Sections:
 
         A compartment's plain name sets all of its segments, so others are set after it.
         """
-        values = np.broadcast_to(value, cells.shape).tolist()
-        targets = self.segments(place, cells) if "[" in place else self[place][cells].tolist()
-        for target, number in zip(targets, values, strict=True):
-            setattr(target, variable, number)
+        targets = self.segments(place, cells) if "[" in place else self[place][cells]
+        set_each(list(targets), variable, value)
 
     def references(self, place: str, cells: Ints, variable: str, x: float = 0.5) -> Iterator[Any]:
         """A pointer to `variable` in each of those cells. An `x` of 0 or 1 gives an end's."""
@@ -141,6 +139,12 @@ class Sections:
         while self._by_compartment:
             for section in self._by_compartment.popitem()[1].tolist():
                 delete(section)
+
+
+def set_each(objects: list[Any], variable: str, value: Value) -> None:
+    """Set `variable` of sections, segments or point processes, to one value or one each."""
+    for one, number in zip(objects, np.broadcast_to(value, len(objects)).tolist(), strict=True):
+        setattr(one, variable, number)
 
 
 def _values(part: Compartment) -> dict[str, Value]:

@@ -10,7 +10,7 @@ from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.cells.synapses import Synapse
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms import loader
-from rodneuron.engine.model.sections import ALL, Sections, variables
+from rodneuron.engine.model.sections import ALL, Sections, set_each, variables
 from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host
 from rodneuron.errors import BadValueError
@@ -44,12 +44,7 @@ class SynapsePoints:
         create = getattr(loader.neuron(), mechanism.suffix)
         self.points = np.fromiter(map(create, segments), object, len(segments))
         for variable, value in settings.items():
-            self._assign(variable, value)
-
-    def _assign(self, variable: str, value: float | Floats) -> None:
-        values = np.broadcast_to(value, self.points.shape).tolist()
-        for point, number in zip(self.points.tolist(), values, strict=True):
-            setattr(point, variable, number)
+            set_each(self.points.tolist(), variable, value)
 
     def targets(self) -> list[Any]:
         """A pointer to where each synapse takes its presynaptic input."""
@@ -64,7 +59,11 @@ class SynapsePoints:
 
     def preset(self, voltage: Floats) -> None:
         """Fill in what each synapse hears at the start, given the voltages of the sources."""
-        self._assign(self._input, voltage[self.sources] if self._start is None else self._start)
+        set_each(
+            self.points.tolist(),
+            self._input,
+            voltage[self.sources] if self._start is None else self._start,
+        )
 
     @property
     def section_deleted(self) -> bool:

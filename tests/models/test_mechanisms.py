@@ -1,10 +1,13 @@
 """The rules that every NMODL file keeps."""
 
 import re
+from typing import get_args
 
 import pytest
 
+import rodneuron as rn
 from rodneuron.engine.mechanisms import sources
+from rodneuron.models.schema import Kind
 from tests.support import ROOT, run
 
 FILES = sorted((ROOT / "mod").glob("*.mod"))
@@ -35,3 +38,18 @@ def test_a_mechanism_can_share_a_process_and_its_threads(path):
 def test_every_included_file_is_used():
     text = "".join(path.read_text() for path in (ROOT / "mod").glob("rn_*"))
     assert set(re.findall(r'INCLUDE "(.+)"', text)) == {p.name for p in ROOT.glob("mod/*.inc")}
+
+
+def test_the_index_says_which_model_uses_which_file():
+    file_of = {sources.name_of(path.read_text()): path.name for path in FILES}
+    used = {}
+    for kind in get_args(Kind):
+        for model in (rn.models.get(name, kind) for name in rn.models.names(kind)):
+            plain = [model.photocurrent] if model.photocurrent and not model.cascade else []
+            names = {n for m in (*plain, *model.mechanisms) for n in (m.suffix, m.in_segments) if n}
+            names |= {"RnPhotocurrent"} if model.waveform else set()
+            used.setdefault(model.name.partition("/")[0], set()).update(map(file_of.get, names))
+    text = (ROOT / "mod/README.md").read_text()
+    rows = re.findall(r"(?m)^\| `(\w+)` \|(.*)", text)
+    assert {name: set(re.findall(r"\w+\.mod", rest)) for name, rest in rows} == used
+    assert set(re.findall(r"rn_\w+\.\w+", text)) == {path.name for path in ROOT.glob("mod/rn_*")}

@@ -89,18 +89,23 @@ PROCEDURE remember(now (nA), next (nA)) {
     predicted = next
 }
 
-: (1 + (1 + p)w + eqw^2)/(1 + pw + qw^2) with w = (z - 1)/(z + 1).
 FUNCTION filtered(now (nA)) (nA) {
-    LOCAL load, e, half, p, q
-    load = 1.05*dt*stiffness
-    if (load < 1) {
-        load = 1
+    : The usual case has its own call, so that the compiler works its coefficients out.
+    if (1.05*dt*stiffness < 1) {
+        filtered = two_pole(now, 1)
+    } else {
+        filtered = two_pole(now, 1.05*dt*stiffness)
     }
+}
+
+: (1 + (1 + p)w + eqw^2)/(1 + pw + qw^2) with w = (z - 1)/(z + 1).
+FUNCTION two_pole(now (nA), load) (nA) {
+    LOCAL e, half, p, q
     e = 2/load
     half = (1 - e - 0.9*e*e)/2
     p = 1/(sqrt(half*half + 0.9*e) - half)
     q = 0.9*p*(p + e)
-    filtered = ((2 + p + e*q)*now + 2*(1 - e*q)*ohmic1 + (e*q - p)*ohmic2
+    two_pole = ((2 + p + e*q)*now + 2*(1 - e*q)*ohmic1 + (e*q - p)*ohmic2
                 - 2*(1 - q)*predicted - (1 - p + q)*predicted1)/(1 + p + q)
 }
 

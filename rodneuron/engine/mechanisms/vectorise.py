@@ -24,6 +24,12 @@ _LOOP_FUNCTION = re.compile(
     r"^static void (nrn_(?:cur|jacob|state))\([^;{]*\{.*?(?=^static void )",
     re.MULTILINE | re.DOTALL,
 )
+# Registration, and the wrappers through which hoc and Python call a FUNCTION. No run spends time
+# there, and optimising them takes a quarter of the compile.
+_SET_UP = re.compile(
+    r'^( ?(?:extern "C"|static)) (?=\w+ (?:_\w+_reg|_ode_map|_hoc_\w+|_npy_\w+)\([^;{]*\{)',
+    re.MULTILINE,
+)
 _EXTRACELLULAR = re.compile(r"^#if EXTRACELLULAR$.*?^#endif$", re.MULTILINE | re.DOTALL)
 
 
@@ -54,6 +60,7 @@ def annotate(code: str) -> str:
     code = _LOOP_FUNCTION.sub(_without_extracellular, code)
     if not has_avx2():
         return code
+    code = _SET_UP.sub(r'\1 __attribute__((optimize("O0"))) ', code)
     return _VECTOR_MATH + _STATE_LOOP.sub(r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2", code)
 
 

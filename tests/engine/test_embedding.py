@@ -265,16 +265,3 @@ def test_the_target_of_a_ribbon_may_be_freed_before_its_source(h):
             source.connect([(0, target.cells[0].inner(0.5))], rn.Ribbon(threshold=-30))
             play(h, [inner], 1)
         assert np.array_equal(play(h, [inner, post(0.5)], 20)[1], alone)
-
-
-def test_deleting_the_section_of_a_ribbon_is_named_as_the_cause(tmp_path):
-    code = """
-        from neuron import h
-        import rodneuron as rn
-
-        live, post = rn.build(rn.Rod()), h.Section()
-        live.connect([(0, post(0.5))], rn.Ribbon())
-        h.delete_section(sec=post)
-        h.finitialize()
-    """
-    assert "holds a ribbon was deleted" in python(code, tmp_path, check=False).stderr

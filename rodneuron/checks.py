@@ -4,14 +4,24 @@ import difflib
 import functools
 import inspect
 import numbers
+import re
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Set
+from contextlib import contextmanager
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rodneuron.errors import BadTypeError, BadValueError, UnknownKeywordError, UnknownNameError
+from rodneuron.errors import (
+    BadTypeError,
+    BadValueError,
+    RodNeuronError,
+    TooLargeError,
+    UnknownKeywordError,
+    UnknownNameError,
+)
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,6 +32,7 @@ _R = TypeVar("_R")
 
 _SMALLEST_DIVISOR = 1e-300
 
+_BARE = {int, float, bool, str, type(None), np.float64, np.int64}
 _DOMAINS: dict[Domain, tuple[Callable[[Any], Any], str]] = {
     "any": (np.isfinite, "finite"),
     "nonnegative": (lambda x: x >= 0, "zero or more"),
@@ -30,8 +41,45 @@ _DOMAINS: dict[Domain, tuple[Callable[[Any], Any], str]] = {
 }
 
 
+def plain(name: str, value: object) -> None:
+    """Refuse a value, or any in a list or dict, whose unit NumPy would silently drop."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O" and _unit(value) is None:
+        value = value.ravel().tolist()
+    if isinstance(value, dict):
+        for key, item in value.items():
+            plain(key if isinstance(key, str) else name, item)
+    elif isinstance(value, list | tuple | Set | deque):
+        for item in () if _BARE.issuperset(map(type, value)) else value:
+            plain(name, item)
+    elif (unit := _unit(value)) is not None:
+        raise BadTypeError(
+            f"{name} carries the unit {unit}; give a plain number in the unit that its "
+            "documentation states (ms, mV, pA, nS, pF, µM, µm, Hz or R*/s)"
+        )
+
+
+def _unit(value: Any) -> str | None:
+    """The unit of a quantity of pint, quantities, astropy, unyt, Brian or the like."""
+    kind = type(value)
+    if kind in _BARE or kind is np.ndarray:
+        return None
+    if kind.__module__.startswith(("xarray", "pandas")):
+        # These only wrap an array, which may be a quantity.
+        inner = getattr(value, "data" if kind.__module__.startswith("xarray") else "array", None)
+        return _unit(inner) if type(inner) is not kind else None
+    if isinstance(value, np.ndarray | float) or kind.__module__.startswith("pint"):
+        return _named_unit(value)
+    return _named_unit(value) if hasattr(kind, "magnitude") else None
+
+
+def _named_unit(value: object) -> str | None:
+    units = (getattr(value, name, None) for name in ("units", "unit", "dimensionality", "dim"))
+    return next((str(unit).removeprefix("1.0 ") for unit in units if unit is not None), None)
+
+
 def array(name: str, value: object, domain: Domain = "any") -> Floats:
     """A read-only copy of `value` as finite floats within `domain`."""
+    plain(name, value)
     if np.ma.is_masked(value):
         raise BadValueError(f"{name} has masked entries; fill them first")
     try:
@@ -152,7 +200,7 @@ def unknown(kind: str, value: str, options: list[str]) -> str:
 
 
 def keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Make a misspelt or missing argument of `function` a RodNeuronError."""
+    """Make a RodNeuronError of a misspelt or missing argument, a unit, or a lack of memory."""
     signature = inspect.signature(function)
     kinds = {name: parameter.kind for name, parameter in signature.parameters.items()}
     takes_any = inspect.Parameter.VAR_KEYWORD in kinds.values()
@@ -165,12 +213,29 @@ def keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
             if name not in known and not takes_any:
                 raise UnknownKeywordError(unknown(f"{title} argument", name, known))
         try:
-            signature.bind(*args, **kwargs)
+            given = signature.bind(*args, **kwargs).arguments
         except TypeError as error:
             raise BadTypeError(f"{title}: {error}") from None
-        return function(*args, **kwargs)
+        plain(title, given)
+        with enough_memory(title):
+            return function(*args, **kwargs)
 
     return checked
+
+
+@contextmanager
+def enough_memory(what: str) -> Iterator[None]:
+    """Report it as a TooLargeError if Python, NumPy or NEURON runs out of memory."""
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        starved = isinstance(error, MemoryError) or re.search("bad_alloc|out of memory", str(error))
+        if isinstance(error, RodNeuronError) or not starved:
+            raise
+        raise TooLargeError(
+            f"{what} ran out of memory. Use fewer cells, variables or samples, or stream a run "
+            "to a file with output=..."
+        ) from error
 
 
 def _listed(value: Any) -> tuple[Any, ...]:

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable
 
+from rodneuron import checks
 from rodneuron.errors import RodNeuronError
 
 
@@ -19,7 +20,8 @@ def guarded(command: Callable[[], object]) -> int:
         # µ and Ω must not stop a command in a terminal that lacks them.
         sys.stdout.reconfigure(errors="replace")
     try:
-        command()
+        with checks.enough_memory("this command"):
+            command()
         sys.stdout.flush()
     except RodNeuronError as error:
         print(f"rodneuron: error: {error}", file=sys.stderr)

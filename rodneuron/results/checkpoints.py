@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rodneuron import files
 from rodneuron.checks import Floats, Ints
 from rodneuron.errors import FileError
+from rodneuron.results import hdf5
 
 FORMAT = "rodneuron checkpoint"
 VERSION = 1
@@ -52,9 +52,10 @@ def path_for(result: Path) -> Path:
 
 def write(path: Path, snapshot: Snapshot, run: str, samples: int) -> None:
     """`run` identifies the result, of which `samples` must be on disk for this to be of use."""
-    import h5py
-
-    with files.replacing(path) as scratch, h5py.File(scratch, "w") as file:
+    # Nobody chose this name, so a link that came with someone's result must not be followed.
+    if path.is_symlink():
+        path.unlink()
+    with hdf5.created(path) as file:
         file.attrs.update(format=FORMAT, version=VERSION, run=run, samples=samples)
         file.attrs.update(step=snapshot.step, time=snapshot.time)
         for name, cells, values in snapshot.pieces:
@@ -67,16 +68,14 @@ def write(path: Path, snapshot: Snapshot, run: str, samples: int) -> None:
 
 def read(path: Path, run: str, samples: int) -> Snapshot | None:
     """The checkpoint, if there is one for this `run` with `samples` on disk."""
-    import h5py
-
     if not path.exists():
         return None
     try:
-        with h5py.File(path, "r") as file:
+        with hdf5.opened(path) as file:
             about = file.attrs
             if about["version"] != VERSION or about["run"] != run or about["samples"] > samples:
                 return None
             values = {name: (one["cells"][()], one["values"][()]) for name, one in file.items()}
             return Snapshot(int(about["step"]), float(about["time"]), values)
-    except (OSError, KeyError, RuntimeError) as error:
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise FileError(f"{path} is damaged ({error}); delete it to run from the start") from None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rodneuron import files
-from rodneuron.results import exports, extras
+from rodneuron.results import exports, hdf5, extras
 
 # NWB asks for base units. The numbers stay as they are, with a factor that readers apply.
 _BASE_UNITS = {
@@ -58,7 +58,7 @@ def write(path: files.PathLike, result: Any) -> None:
         file.add_unit_column("trial", "The trial, or 0 in a run without trials.")
         for cell, trial, times in trains:
             file.add_unit(spike_times=times / 1000, cell=cell, trial=trial)
-    with files.replacing(path) as scratch, pynwb.NWBHDF5IO(scratch, "w") as io:
+    with hdf5.created(path) as stored, pynwb.NWBHDF5IO(file=stored, mode="w") as io:
         io.write(file)
 
 

@@ -61,7 +61,11 @@ def _from_hdf5(path: Path, node: Any, count: list[int]) -> Any:
         if "MATLAB_sparse" in node.attrs or kind in (b"function_handle", "function_handle"):
             return None
         return {key: _from_hdf5(path, node[key], count) for key in own if not key.startswith("#")}
-    if {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs) or node.external:
+    if (
+        {"MATLAB_empty", "MATLAB_object_decode"} & set(node.attrs)
+        or node.external
+        or node.is_virtual
+    ):
         return None
     count[0] += node.size
     guards.require_values(path, count[0])

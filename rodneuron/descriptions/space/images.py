@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 _BYTES_PER_PIXEL = 80
+# Pillow hands PostScript to Ghostscript and metafiles to the system, and IPTC can wrap either.
+_RUNS_A_PROGRAM = ("EPS", "WMF", "IPTC")
 
 
 def read(path: files.PathLike, page: int | None = None) -> Floats:
@@ -69,8 +71,10 @@ def pages(path: files.PathLike) -> int:
 def _opened(path: files.PathLike) -> Iterator["Image.Image"]:
     from PIL import Image
 
+    Image.init()
+    formats = [name for name in Image.ID if name not in _RUNS_A_PROGRAM]
     try:
-        with Image.open(files.existing(path)) as image:
+        with Image.open(files.existing(path), formats=formats) as image:
             yield image
     except RodNeuronError:
         raise
@@ -152,7 +156,7 @@ def _low_bytes(image: "Image.Image", path: Path) -> Floats | None:
     tiles = [swapped(tile) for tile in getattr(image, "tile", ())]
     if not tiles or None in tiles:
         return None
-    with Image.open(path) as again:
+    with Image.open(path, formats=[str(image.format)]) as again:
         again.seek(image.tell())
         again.tile = tiles
         low = np.asarray(ImageOps.exif_transpose(again).convert("RGBA"), dtype=float)

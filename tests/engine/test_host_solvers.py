@@ -70,7 +70,7 @@ def test_junctions_compare_inside_potentials_under_extracellular(h):
 def test_a_changed_nseg_is_refused_where_light_would_miss_segments(h, stimulus):
     with rn.build(rn.Rod(compartments=3), stimulus) as live:
         live.cells[0].outer.nseg = 5
-        with pytest.raises(RuntimeError, match='nseg.*segments={"outer": 5}'):
+        with pytest.raises(RuntimeError, match=r'nseg.*segments={"outer": 5}'):
             h.finitialize(-65)
 
 

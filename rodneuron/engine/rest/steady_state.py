@@ -67,7 +67,8 @@ def _whole(network: Network, inputs: Inputs, dark: dict[str, Floats]) -> Rest:
     if balanced and not network.synapses and not across.any():
         return rest
     joint = _connected(network, inputs, rest.state, dark)
-    return Rest(joint.state, rest.notes + joint.notes)
+    alone = " Those figures are for the cell without its connections."
+    return Rest(joint.state, [note + alone * (" mV" in note) for note in rest.notes] + joint.notes)
 
 
 def _alone(network: Network, inputs: Inputs, population: Population, rest: Rest) -> bool:

@@ -67,7 +67,8 @@ def _require_flicker(probe: Probe, v: Floats, log_calcium: Floats) -> None:
     """DarkNoise arrives in a cascade's `flicker`, which must then change its current."""
     for population in probe.network.populations:
         for mechanism in population.cell.mechanisms:
-            if mechanism.port != "light" or mechanism.suffix in sources.ours():
+            own_noise = population.cell.cascade and population.cell.cascade.noise
+            if mechanism.port != "light" or own_noise or mechanism.suffix in sources.ours():
                 continue
             cells, currents = population.members, []
             for flicker in (1.0, 0.0):

@@ -38,7 +38,7 @@ def read(path: files.PathLike, page: int | None = None) -> Floats:
 
 
 def require_decoding(srgb: bool | None) -> None:
-    """Refuse to promise that an image file will be taken as it is."""
+    """Refuse srgb=False for an image file, whose pixels are always decoded."""
     if srgb is not None and not checks.flag("srgb", srgb):
         raise BadValueError(
             "srgb=False is for arrays, and the whole-number pixels of a file are always decoded "
@@ -94,7 +94,7 @@ def from_array(name: str, source: Any, srgb: bool | None) -> Floats:
     if srgb is not None and checks.flag("srgb", srgb):
         pixels = checks.array(f"{name}, over its white level,", pixels / (white or 1), "fraction")
         if pixels.ndim == 3 and pixels.shape[2] in (3, 4):
-            pixels = _weighed(pixels)
+            pixels = _grey(pixels)
         else:
             pixels = _linear(pixels)
     if pixels.ndim != 2 or not pixels.size:
@@ -102,7 +102,7 @@ def from_array(name: str, source: Any, srgb: bool | None) -> Floats:
     return pixels
 
 
-def _weighed(colour: Floats) -> Floats:
+def _grey(colour: Floats) -> Floats:
     """The luminance of sRGB pixels, times their opacity if they have one."""
     return _linear(colour[..., :3]) @ _LUMINANCE * colour[..., 3:].prod(axis=-1)
 
@@ -123,11 +123,11 @@ def _luminance(image: "Image.Image", path: Path) -> Floats:
         rgba = np.asarray(_in_srgb(image), dtype=float) / 255
     else:
         rgba = (np.asarray(image.convert("RGBA"), dtype=float) * 256 + low_bytes) / 65535
-    return _weighed(rgba)
+    return _grey(rgba)
 
 
 def _in_srgb(image: "Image.Image") -> "Image.Image":
-    """As RGBA. Cameras and phones often save in a wider colour space, named by a profile."""
+    """The image as sRGB with alpha. Cameras often save in a wider colour space."""
     from PIL import ImageCms
 
     rgba = image.convert("RGBA")
@@ -141,7 +141,7 @@ def _in_srgb(image: "Image.Image") -> "Image.Image":
 
 
 def _low_bytes(image: "Image.Image", path: Path) -> Floats | None:
-    """Pillow keeps only the high byte of 16-bit colour; the other byte order gives the rest."""
+    """The low bytes of 16-bit colour, which Pillow drops. Reading it byte-swapped gives them."""
     from PIL import Image, ImageOps
 
     def swapped(tile: Any) -> Any:

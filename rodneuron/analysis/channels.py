@@ -89,6 +89,7 @@ def fluctuation_analysis(
     `channels_error`. An estimate within two standard errors of nothing is undefined.
     """
     x = checks.array("sweeps", sweeps)
+    x = x[:, 0] if x.ndim == 3 and x.shape[1] == 1 else x  # the trials of one cell
     if x.ndim != 2 or len(x) < 5 or x.shape[1] < 4:
         raise BadValueError(
             f"sweeps must be [sweep, sample], at least 5 sweeps of 4 samples; got shape {x.shape}"

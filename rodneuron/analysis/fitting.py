@@ -23,12 +23,12 @@ def rising(name: str, value: ArrayLike, domain: Domain = "any") -> Floats:
 
 
 def sampled(t: ArrayLike, traces: ArrayLike, name: str = "traces") -> tuple[Floats, Floats]:
-    """Times, and one trace or rows of traces at those times."""
+    """Times, and one trace or rows of traces, or trials of such rows, at those times."""
     times, values = rising("t", t), checks.array(name, traces)
-    if values.ndim not in (1, 2) or values.shape[-1] != len(times) or not values.size:
+    if values.ndim not in (1, 2, 3) or values.shape[-1] != len(times) or not values.size:
         raise BadValueError(
-            f"{name} must be one trace or [trace, sample], with a sample for each of the "
-            f"{len(times)} times; got shape {values.shape}"
+            f"{name} must be one trace, [trace, sample] or [trial, trace, sample], with a sample "
+            f"for each of the {len(times)} times; got shape {values.shape}"
         )
     if len(times) < 3:
         raise BadValueError(f"{name} must have at least 3 samples")

@@ -208,12 +208,15 @@ def attempt(measure: Callable[[], Any], **units: str) -> dict[str, Quantity]:
 
 
 def each(measure: Callable[[Floats], Any], traces: Floats, **units: str) -> dict[str, Quantity]:
-    """Like `attempt`, for one trace or for every row of several."""
+    """Like `attempt`, for one trace or for every row of several, in every trial."""
     if traces.ndim == 1:
         return attempt(partial(measure, traces), **units)
-    rows = [attempt(partial(measure, trace), **units) for trace in traces]
+    rows = [
+        attempt(partial(measure, trace), **units) for trace in traces.reshape(-1, traces.shape[-1])
+    ]
     why = "; ".join(dict.fromkeys(q.why for row in rows for q in row.values() if q.why))
+    shape, over = traces.shape[:-1], ("trial", "trace")[1 - traces.ndim :]
     return {
-        name: Quantity(np.array([row[name].value for row in rows]), unit, ("trace",), why)
+        name: Quantity(np.reshape([row[name].value for row in rows], shape), unit, over, why)
         for name, unit in units.items()
     }

@@ -217,7 +217,7 @@ def exponential_fit(
 
 
 def _traces(t: Floats, traces: Floats, unit: str, stimulus: Bar) -> Panel:
-    several = traces.ndim > 1
-    curves = family(t, traces, range(len(traces))) if several else [Curve(t, traces)]
+    several, rows = traces.ndim > 1, traces.reshape(-1, len(t))
+    curves = family(t, rows, range(len(rows))) if several else [Curve(t, traces)]
     y = label("response", unit)
     return Panel("Traces", "time (ms)", y, curves, family="trace" * several, bars=[stimulus])

@@ -11,7 +11,18 @@ from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.errors import BadTypeError, BadValueError, FileError, RodNeuronError
 
 _REQUIRED = ("model", "tstop")
-_KEYS = (*_REQUIRED, "stimuli", "record", "sample", "dt", "cells", "seed", "engine", "threads")
+_KEYS = (
+    *_REQUIRED,
+    "stimuli",
+    "record",
+    "sample",
+    "dt",
+    "cells",
+    "seed",
+    "engine",
+    "threads",
+    "trials",
+)
 _LARGEST = 100_000_000  # bytes
 
 

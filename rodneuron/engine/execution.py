@@ -1,25 +1,35 @@
 """Carries out a Plan, into memory or into a file."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
 from rodneuron import files
+from rodneuron.checks import Ints
+from rodneuron.engine.plan import error_control
+from rodneuron.engine.plan.error_control import Stage, Verdict
 from rodneuron.engine.plan.planning import Plan
 from rodneuron.engine.process import ranks
 from rodneuron.engine.process.progress import bar
+from rodneuron.engine.record.recording import Recording
 from rodneuron.engine.record.sinks import FileSink, MemorySink, Sink
-from rodneuron.engine.run import dispatch
-from rodneuron.engine.run.runner import Job
-from rodneuron.errors import FileError
+from rodneuron.engine.run.runner import Solver
+from rodneuron.errors import FileError, warn
 from rodneuron.results import checkpoints, storage
 from rodneuron.results.result import Result, load
 
 
 def in_memory(plan: Plan, progress: bool) -> Result:
-    sink = MemorySink(plan.job.recording, plan.header.cells)
-    _pour(plan, plan.job, sink, progress)
-    return replace(plan.header, data=sink.data, spikes=sink.spikes)
+    sink = MemorySink(*_layout(plan))
+    verdict = _fill(plan, lambda _: sink.emptied(), progress, everywhere=True)
+    return replace(
+        plan.with_solver(verdict.solver).header,
+        data=sink.data,
+        spikes=sink.spikes,
+        error=verdict.errors,
+        notes=(*plan.header.notes, *filter(None, [verdict.warning])),
+    )
 
 
 def vacant(output: files.PathLike, overwrite: bool) -> Path:
@@ -39,29 +49,54 @@ def reserve(plan: Plan, path: Path) -> None:
 
 
 def into_file(plan: Plan, path: Path, checkpoint: float, progress: bool) -> Result:
-    """Fill a reserved file, from its checkpoint if it has one."""
+    """Fill a reserved file, from its checkpoint if it has one. A finer step begins it again."""
     sinks: list[FileSink] = []
     with ExitStack() as cleanup:
 
         def begin() -> checkpoints.Snapshot | None:
-            sinks.append(FileSink(plan.job.recording, plan.header.cells, path))
-            cleanup.callback(sinks[0].stream.close)
-            return sinks[0].checkpoint()
+            sinks.append(FileSink(*_layout(plan), path))
+            cleanup.callback(sinks[-1].stream.close)
+            return sinks[-1].checkpoint()
+
+        def sink_for(solver: Solver) -> FileSink | None:
+            if sinks and solver != plan.solver:
+                sinks[-1].stream.require_ours()
+                reserve(plan.with_solver(solver), path)
+                begin()
+            return sinks[-1] if sinks else None
 
         job = replace(plan.job, checkpoint=checkpoint, resumed=ranks.on_first(begin))
-        _pour(plan, job, sinks[0] if sinks else None, progress)
-        ranks.on_first(lambda: sinks[0].stream.finish(sinks[0].spikes))
+        verdict = _fill(replace(plan, job=job), sink_for, progress, everywhere=False)
+        ranks.on_first(
+            lambda: sinks[-1].stream.finish(sinks[-1].spikes, verdict.errors, verdict.warning)
+        )
     return load(path)
 
 
-def _pour(plan: Plan, job: Job, sink: Sink | None, progress: bool) -> None:
-    everywhere = isinstance(sink, MemorySink)
+def _layout(plan: Plan) -> tuple[Recording, Ints, int | None, int]:
+    trials = plan.header.trials
+    return plan.job.recording, plan.rows, trials, plan.job.network.size // (trials or 1)
+
+
+def _fill(
+    plan: Plan, sink_for: Callable[[Solver], Sink | None], progress: bool, everywhere: bool
+) -> Verdict:
+    """Send each recorded pass to the sink for its solver, and give any warning at the end."""
+    passes = error_control.events(plan.job, plan.solver, plan.control, plan.twin, everywhere)
     with (
         bar(plan.header.t[-1], "ms", "simulating", progress and ranks.mine() == 0) as shown,
-        closing(dispatch.blocks(job, plan.solver, everywhere)) as blocks,
+        closing(passes),
         ranks.all_or_none(),
     ):
-        for block in blocks:
-            if sink is not None:
-                sink.add(block)
-            shown.update(block.time - shown.n)
+        for event in passes:
+            if isinstance(event, Stage):
+                sink = sink_for(event.solver) if event.recorded else None
+                shown.desc, shown.n = "simulating" + ": check" * (not event.recorded), 0
+            elif not isinstance(event, Verdict):
+                if sink is not None:
+                    sink.add(event)
+                shown.update(event.time - shown.n)
+    assert isinstance(event, Verdict)
+    if event.warning and ranks.mine() == 0:
+        warn(event.warning)
+    return event

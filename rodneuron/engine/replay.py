@@ -16,7 +16,7 @@ from rodneuron.errors import FileError, warn
 from rodneuron.results import storage
 from rodneuron.results.result import Result, load
 
-_DEFAULTS = {"sample": 1.0, "dt": None, "cells": None}
+_DEFAULTS = {"sample": 1.0, "dt": None, "cells": None, "trials": None}
 
 
 def rerun(result: Result | files.PathLike, **changes: Any) -> Result:
@@ -54,11 +54,12 @@ def resume(
     moved += ["the model"] * _model_changed(stored, given["model"])
     if moved:
         warn(f"{' and '.join(moved)} changed since {found.name} was begun, so it starts afresh")
-    known = None if moved else Solver(solver.get("dt"), solver.get("atol"))
+    afresh = moved or not len(stored["t"])
+    known = None if afresh else Solver(solver.get("dt"), solver.get("atol"), "graded" in solver)
     plan = planning.plan(
         **given, engine=solver["engine"], threads=threads, output=found, known=known
     )
-    if moved:
+    if afresh:
         ranks.on_first(execution.reserve, plan, found)
     return execution.into_file(plan, found, checkpoint, progress)
 

@@ -27,6 +27,7 @@ def simulate(
     threads: int | None = None,
     seed: int | None = None,
     cells: ArrayLike | None = None,
+    trials: int | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
     checkpoint: float = 60,
@@ -37,12 +38,14 @@ def simulate(
     record: "v" (mV), currents such as "i_h" (pA, whole cell), concentrations and gates.
         "terminal.v" names a compartment. A lone Cascade records "i_photo" by default.
     sample: ms between samples.
-    dt: a fixed step in ms. By default the solver and step are chosen to keep voltages
-        within 0.05 mV and currents within 0.1 pA.
-    engine: "neuron", "coreneuron", or "auto" for the faster.
+    dt: a fixed step in ms. By default the solver and step are refined until voltages are
+        within 0.05 mV and currents within 0.1 pA. A given step that misses gets a warning.
+    engine: "neuron" (which "auto" takes) or "coreneuron".
     threads: in each process. By default a large model gets every core, except under MPI.
     seed: for the noise; by default a fresh one, which the result keeps.
     cells: the numbers of the cells to record; by default all.
+    trials: how many times to repeat a run that has noise. Traces are then
+        [trial, cell, sample], and a trial does not depend on how many there are.
     output: an HDF5 file that the recording streams to, in place of memory.
     overwrite: whether `output` may replace a file.
     checkpoint: seconds of running time between the states that `resume` can go on from.
@@ -64,6 +67,7 @@ def simulate(
         threads=threads,
         seed=seed,
         cells=cells,
+        trials=trials,
         output=path,
     )
     if path is None:

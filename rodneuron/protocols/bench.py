@@ -1,11 +1,12 @@
 """A model on the bench: runs the conditions of a protocol together, or across the cores."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rodneuron import checks
 from rodneuron.checks import Floats
@@ -14,11 +15,14 @@ from rodneuron.descriptions.networks.circuit import Circuit
 from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.networks.network import Connected, flatten
 from rodneuron.descriptions.space.patterns import Cells
+from rodneuron.descriptions.stimuli.noise import Noise
 from rodneuron.descriptions.stimuli.stimuli import Background, HoldingCurrent, Stimulus
-from rodneuron.engine.plan import stepping
+from rodneuron.descriptions.stimuli.variants import Variants
+from rodneuron.engine import execution
+from rodneuron.engine.plan import planning, stepping
 from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
-from rodneuron.errors import BadTypeError, BadValueError, warn
+from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.results.drawing import label
 from rodneuron.results.result import Result
 from rodneuron.results.stimulus_bars import Bar
@@ -30,26 +34,23 @@ Steady = Stimulus | Iterable[Stimulus] | None
 TOGETHER = stepping.SMALL
 # Seconds of work that cost less than starting the workers.
 PATIENCE = 1.0
-_RELATIVE_ERROR = 0.003
-_PROMISED_ERROR = 0.05  # mV or pA
-_MOST_HALVINGS = 6
+_SPACING = 0.02  # of the time since a stimulus began, between the samples that find a peak
 
 
 @dataclass(frozen=True)
 class Run:
-    """A call of `simulate`.
-
-    The engine bounds the absolute error, which says little about a small response. With
-    `refine`, a fixed step is halved until the error is small beside the response too.
-    """
+    """A call of `simulate`, or with `extras` one that has options which only protocols use."""
 
     model: Model
     stimuli: Sequence[Stimulus]
     options: dict[str, Any] = field(default_factory=dict)
-    refine: bool = False
+    extras: dict[str, Any] = field(default_factory=dict)
 
-    def __call__(self, **extra: Any) -> Result:
-        return simulate(self.model, *self.stimuli, **(self.options | extra))
+    def __call__(self, progress: bool) -> Result:
+        if not self.extras:
+            return simulate(self.model, *self.stimuli, **self.options, progress=progress)
+        plan = planning.plan(self.model, self.stimuli, **self.options, **self.extras)
+        return execution.in_memory(plan, progress)
 
 
 def perform(runs: Sequence[Run], title: str, progress: bool, keep: int = 0) -> list[Result]:
@@ -62,37 +63,37 @@ def perform(runs: Sequence[Run], title: str, progress: bool, keep: int = 0) -> l
 
 
 def _ending(keep: int, run: Run, progress: bool = False) -> Result:
-    result = _converged(run, progress)
+    result = run(progress)
     if not keep:
         return result
-    data = {name: np.array(result[name][:, -keep:]) for name in result}
+    data = {name: np.array(result[name][..., -keep:]) for name in result}
     return replace(result, t=result.t[-keep:].copy(), data=data)
 
 
-def _converged(run: Run, progress: bool) -> Result:
-    result = run(progress=progress)
-    swings = {name: np.ptp(result[name], axis=1).max() for name in result}
-    small = [n for n, swing in swings.items() if 1e-6 < swing < _PROMISED_ERROR / _RELATIVE_ERROR]
-    if not (run.refine and small and "dt" in result.solver):
-        return result
-    for _ in range(_MOST_HALVINGS):
-        coarse, result = result, run(progress=progress, dt=result.solver["dt"] / 2)
-        # At second order, a third of the change is what remains.
-        error = max(np.abs(result[n] - coarse[n]).max() / 3 / swings[n] for n in small)
-        if error <= _RELATIVE_ERROR:
-            return result
-    warn(f"this response may be off by {error:.1%}, even at dt={result.solver['dt']:g} ms")
-    return result
+def _close_samples(start: float, first: float, sample: float, tstop: float) -> Floats:
+    """Times from `first` ms after `start`, ever further apart, that lie between the usual ones."""
+    count = np.log(max(sample / _SPACING / first, 1)) / _SPACING
+    times = start + first * np.exp(_SPACING * np.arange(count))
+    from_usual = np.abs(times - sample * np.round(times / sample))
+    return times[(times < tstop - sample) & (from_usual > _SPACING * (times - start) / 4)]
 
 
 @dataclass(frozen=True)
 class Traces:
-    """What the electrode saw: `data[name]` is [condition, sample]. `bars` mark the stimuli."""
+    """What the electrode saw: `data[name]` is [condition, sample]. `bars` mark the stimuli.
+
+    `dense` has the same samples and, if they were asked for, closer ones after the stimulus.
+    """
 
     t: Floats
     data: dict[str, Floats]
     units: dict[str, str]
     bars: tuple[Bar, ...] = ()
+    _dense: "Traces | None" = None
+
+    @property
+    def dense(self) -> "Traces":
+        return self._dense or self
 
     @property
     def values(self) -> Floats:
@@ -157,11 +158,6 @@ class Bench:
             raise BadTypeError('record must be one name, such as "v" or "i_photo"')
         return record
 
-    @staticmethod
-    def can_share(conditions: Sequence[Sequence[Stimulus]]) -> bool:
-        """Whether every stimulus has a pattern to spare, to aim it at one copy of a cell."""
-        return all(s._arguments.get("pattern", 0) is None for each in conditions for s in each)
-
     def receptor(self) -> "Bench":
         """This bench or, if its cell senses no light, one on the middle photoreceptor."""
         if "i_photo" in self.cell.currents:
@@ -169,30 +165,53 @@ class Bench:
         return Bench(self.model, None, self.under, self.progress)
 
     def runs(
-        self, conditions: Sequence[Sequence[Stimulus]], refine: bool = True, **options: Any
+        self,
+        conditions: Sequence[Sequence[Stimulus]],
+        refine: bool = True,
+        values: Mapping[str, Floats] | None = None,
+        extra_times: ArrayLike = (),
+        **options: Any,
     ) -> list[Run]:
-        """Runs whose rows are the conditions in order. A lone cell's share uncoupled grids."""
-        if not isinstance(self.model, Cell) or not self.can_share([self.under, *conditions]):
+        """Runs whose rows are the conditions in order. A lone cell's conditions share runs.
+
+        refine: the error must be small beside the response too, however small that is.
+        values: of parameters of a lone cell, one for each condition.
+        """
+        extras = {"relative": refine, "extra_times": extra_times}
+        if not can_share(self.model, conditions):
             options = {"cells": [self.index]} | options
-            return [Run(self.model, (*self.under, *c), options, refine) for c in conditions]
+            return [Run(self.model, (*self.under, *c), options, extras) for c in conditions]
         runs = []
         for first in range(0, len(conditions), TOGETHER):
-            group = conditions[first : first + TOGETHER]
-            aimed = [
-                stimulus.replace(pattern=weights)
-                for condition, weights in zip(group, np.eye(len(group)), strict=True)
-                for stimulus in condition
-            ]
-            grid = Grid(self.model, len(group), g_gap=0)
-            runs.append(Run(grid, (*self.under, *aimed), options, refine))
+            group = slice(first, first + TOGETHER)
+            own = {name: each[group] for name, each in (values or {}).items()}
+            variants = Variants([tuple(condition) for condition in conditions[group]], own)
+            runs.append(Run(self.model, self.under, options, extras | {"variants": variants}))
         return runs
 
     def run(
-        self, conditions: Sequence[Sequence[Stimulus]], refine: bool = True, **options: Any
+        self,
+        conditions: Sequence[Sequence[Stimulus]],
+        refine: bool = True,
+        dense: tuple[float, float] | None = None,
+        **options: Any,
     ) -> Traces:
-        """Each list of stimuli, given to the model at rest. `options` are those of `simulate`."""
-        runs = self.runs(conditions, refine, **options)
-        return stacked(perform(runs, "conditions", self.progress))
+        """Each list of stimuli, given to the model at rest. `options` are those of `simulate`.
+
+        dense: a start, and the ms after it of the first of the samples for `Traces.dense`.
+        """
+        extra = _close_samples(*dense, options["sample"], options["tstop"]) if dense else ()
+        runs = self.runs(conditions, refine, None, extra, **options)
+        every = stacked(perform(runs, "conditions", self.progress))
+        usual = ~np.isin(every.t, extra)
+        data = {name: values[:, usual] for name, values in every.data.items()}
+        return replace(every, t=every.t[usual], data=data, _dense=every)
+
+
+def can_share(model: Model, conditions: Sequence[Sequence[Stimulus]]) -> bool:
+    """Whether the conditions can run side by side. Noise follows a cell's number, so it cannot."""
+    noisy = any(isinstance(stimulus, Noise) for each in conditions for stimulus in each)
+    return isinstance(model, Cell) and not noisy
 
 
 def stacked(results: Sequence[Result]) -> Traces:

@@ -19,6 +19,8 @@ from rodneuron.results import stimulus_bars
 
 _VOLTAGES = np.arange(-115.0, 20, 10)
 _SAMPLES, _BEFORE = 3000, 150
+AT_ONCE = 2e-4  # ms after a step: the clamp has settled, and nothing else has moved
+_CHARGED = 0.2  # ms after a step: the other compartments have followed
 
 
 def reversals(cell: Cell) -> dict[str, float]:
@@ -61,10 +63,12 @@ def _steps(
         for level in levels
     ]
     options = {"tstop": start + duration, "sample": sample, "record": [*currents, "v"]}
-    traces = bench.run(clamps, False, **options)
+    first = AT_ONCE if bench.cell.compartments == 1 else _CHARGED
+    traces = bench.run(clamps, False, (start, first), **options)
     reached = levels + relative * traces.data["v"][:, 0]
     bars = stimulus_bars.shifted(traces.bars, -start)
-    return reached, replace(traces, t=traces.t - traces.t[_BEFORE], bars=bars)
+    dense = replace(traces.dense, t=traces.dense.t - traces.t[_BEFORE])
+    return reached, replace(traces, t=traces.t - traces.t[_BEFORE], bars=bars, _dense=dense)
 
 
 @checks.keywords
@@ -98,7 +102,7 @@ def clamp_family(
     found = axis("voltages", levels, "mV") | axis("t", traces.t, "ms")
     shown = []
     for name in names:
-        during = traces.data[name][:, traces.t > 0]
+        during = traces.dense.data[name][:, traces.dense.t > 0]
         peaks = during[np.arange(len(levels)), np.abs(during).argmax(axis=1)]
         found[name] = Quantity(traces.data[name], "pA", ("voltages", "t"))
         found[f"{name}_peak"] = Quantity(peaks, "pA", ("voltages",))

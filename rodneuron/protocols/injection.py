@@ -214,9 +214,11 @@ def input_resistance(
     bench = Bench(model, cell, under, progress)
     (amplitude,) = _nonzero("amplitude", checks.number("amplitude", amplitude))
     step = CurrentStep(amplitude, 0, duration, bench.electrode)
-    traces = bench.run([[step]], tstop=duration, sample=duration / _SAMPLES, record="v")
+    traces = bench.run(
+        [[step]], True, (0, 5), tstop=duration, sample=duration / _SAMPLES, record="v"
+    )
     v = traces.values[0]
-    resistances = 1000 * (v - v[0]) / amplitude
+    resistances = 1000 * (traces.dense.values[0] - v[0]) / amplitude
     found = axis("t", traces.t, "ms") | {
         "v": Quantity(v, "mV", ("t",)),
         "resistance": Quantity(resistances[-1], "MΩ"),

@@ -18,6 +18,7 @@ from rodneuron.results.drawing import label
 
 CRITERION = 0.1  # of the circulating current
 SAMPLES = 4000
+AFTER_LIGHT = (0.0, 5.0)  # ms: no response to light peaks sooner
 _BRIGHTEST = 1e12  # R*
 _SATURATION_WINDOWS = (20e3, 100e3, 500e3)  # ms
 
@@ -96,9 +97,12 @@ def flash_family(
         photons = _around_criterion(bench, pattern, 0.2, 8) if photons is None else photons
         name, unit, levels = "photons", "R*", checks.series("photons", photons, "positive")
         stimuli = [Flash(photons=level, duration=duration, pattern=pattern) for level in levels]
-    traces = bench.run([[s] for s in stimuli], tstop=tstop, sample=tstop / SAMPLES, record=record)
+    options = {"tstop": tstop, "sample": tstop / SAMPLES, "record": record}
+    traces = bench.run([[stimulus] for stimulus in stimuli], True, AFTER_LIGHT, **options)
 
-    shape = analysis.flash_response(traces.t, traces.values, floor=traces.floor, unit=traces.unit)
+    shape = analysis.flash_response(
+        traces.dense.t, traces.dense.values, floor=traces.floor, unit=traces.unit
+    )
     whole = abs(traces.values[0, 0]) if record == "i_photo" else 0
     hill = analysis.hill_fit(
         levels, shape.data["peak"], maximum=whole or None, strength_unit=unit, unit=traces.unit
@@ -141,8 +145,10 @@ def step_family(
         intensities = _around_criterion(bench, pattern, 1, 3, ratio=10)
     levels = checks.series("intensities", intensities, "positive")
     steps = [[Flash(level, 0, duration, pattern)] for level in levels]
-    traces = bench.run(steps, tstop=tstop, sample=duration / 3000, record=record)
-    sizes = analysis.step_response(traces.t, traces.values, duration=duration, unit=traces.unit)
+    traces = bench.run(steps, True, AFTER_LIGHT, tstop=tstop, sample=duration / 3000, record=record)
+    sizes = analysis.step_response(
+        traces.dense.t, traces.dense.values, duration=duration, unit=traces.unit
+    )
     curves = [Curve(levels, sizes.data[name], name, "both") for name in ("peak", "final")]
     return Measurement(
         bench.title("Light steps"),

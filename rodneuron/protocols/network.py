@@ -24,7 +24,8 @@ from rodneuron.descriptions.space.patterns import Cells
 from rodneuron.descriptions.stimuli.stimuli import Stimulus, VoltageClamp
 from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.protocols.bench import Bench, Model, Steady
-from rodneuron.protocols.light import SAMPLES, responses
+from rodneuron.protocols.clamp import AT_ONCE
+from rodneuron.protocols.light import AFTER_LIGHT, SAMPLES, responses
 
 # An edge this many space constants away adds under 2% to a response.
 _MARGIN = 2
@@ -90,8 +91,11 @@ def spatial_spread(
     start, tstop = getattr(stimulus, "start", 0), checks.number("tstop", tstop, "positive")
     if tstop <= 1.01 * start:
         raise BadValueError(f"tstop ({tstop:g} ms) leaves nothing after the stimulus starts")
-    traces = bench.run([[stimulus]], tstop=tstop, sample=tstop / SAMPLES, record="v", cells=cells)
-    shape = analysis.flash_response(traces.t, traces.values, start=start, floor=traces.floor)
+    options = {"tstop": tstop, "sample": tstop / SAMPLES, "record": "v", "cells": cells}
+    traces = bench.run([[stimulus]], True, (start, AFTER_LIGHT[1]), **options)
+    shape = analysis.flash_response(
+        traces.dense.t, traces.dense.values, start=start, floor=traces.floor
+    )
     peaks, times = shape.data["peak"], shape.data["time_to_peak"]
 
     clear = np.ones(len(cells), bool)
@@ -167,7 +171,7 @@ def dual_patch(
     follower: by default a cell joined to it.
     Holds the changes in `driver_current` and `follower_current` by `t`. From the end of the
     step it holds `r_a`, the apparent resistance between the two, and `r_in`, measured with the
-    follower free; `r_a_initial` is from the first sample. The rest is what
+    follower free; `r_a_initial` is from the moment of the step. The rest is what
     `analysis.invert_dual_patch` makes of `r_a` and `r_in`, such as `r_c` and `r_m`.
     """
     bench = Bench(model, cell, under, progress)
@@ -186,7 +190,10 @@ def dual_patch(
     stepped = VoltageClamp(step, 0, None, Cells(driver), relative=True)
     held = VoltageClamp(0, 0, None, Cells(follower), relative=True)
     options = {"tstop": duration, "sample": sample, "cells": [driver, follower]}
-    traces = bench.run([[stepped, held], [stepped]], False, record="i_clamp", **options)
+    traces = bench.run(
+        [[stepped, held], [stepped]], False, (0, AT_ONCE), record="i_clamp", **options
+    )
+    first_current = traces.dense.values[1, 1] - traces.values[1, 0]
     driving, following, alone, _ = traces.values - traces.values[:, :1]
 
     def resistance(current: float) -> float:
@@ -198,7 +205,7 @@ def dual_patch(
         **axis("t", traces.t, "ms"),
         "driver_current": Quantity(driving, "pA", ("t",)),
         "follower_current": Quantity(following, "pA", ("t",)),
-        **attempt(lambda: resistance(-following[1]), r_a_initial="MΩ"),
+        **attempt(lambda: resistance(-first_current), r_a_initial="MΩ"),
         **attempt(lambda: resistance(-following[-1]), r_a="MΩ"),
         **attempt(lambda: resistance(alone[-1]), r_in="MΩ"),
     }

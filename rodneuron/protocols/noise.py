@@ -49,13 +49,13 @@ def channel_fluctuations(
         raise BadTypeError(f"noise must be a ChannelNoise(...), not {noise!r:.60}")
     checks.choice("method", method, ("variance", "differences"))
     # Under an ideal clamp a cell's channels do not feel its neighbours.
-    copies = Grid(bench.cell, checks.integer("sweeps", sweeps, 5), g_gap=0)
+    alone, trials = bench.cell, checks.integer("sweeps", sweeps, 5)
     sample = checks.number("duration", duration, "positive") / 250
     clamp = VoltageClamp(voltage, holding=checks.number("holding", holding))
     options = {"tstop": duration, "sample": sample, "seed": checks.integer("seed", seed)}
-    run = Run(copies, [clamp, noise], options | {"record": "i_h"})
+    run = Run(alone, [clamp, noise], options | {"record": "i_h", "trials": trials})
     (result,) = perform([run], "sweeps", progress)
-    t, currents = result.t[1:], result["i_h"][:, 1:]
+    t, currents = result.t[1:], result["i_h"][:, 0, 1:]
     force = voltage - reversals(bench.cell)["i_h"]
     measured = analysis.fluctuation_analysis(currents, force, method=method)
     found = axis("t", t, "ms") | {"sweeps": Quantity(currents, "pA", ("sweep", "t"))}

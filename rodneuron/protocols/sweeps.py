@@ -18,12 +18,13 @@ from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
-from rodneuron.protocols.bench import Bench, Model, Run, changed, listed, perform
+from rodneuron.protocols.bench import Bench, Model, Run, can_share, changed, listed, perform
 from rodneuron.results.drawing import label
 from rodneuron.results.stimulus_bars import Bar
 
 Point = dict[str, Any]
 _MOST_PANELS = 6
+_SHARED_OPTIONS = {"tstop", "record", "sample", "dt", "engine", "threads"}
 # The units of the usual arguments of stimuli, for the plots.
 _UNITS = {
     **dict.fromkeys(("start", "duration", "tau", "tstop"), "ms"),
@@ -179,8 +180,8 @@ def _simulated(
     models = [changed(model, **change) for change in changes]
 
     lone = isinstance(model, Cell)
-    alike = not settings[0] and "cells" not in options
-    if isinstance(model, Cell) and alike and Bench.can_share(conditions):
+    alike = not settings[0] and options.keys() <= _SHARED_OPTIONS and "tstop" in options
+    if isinstance(model, Cell) and alike and can_share(model, conditions):
         runs, order = _shared(model, conditions, changes, options)
     else:
         cases = zip(models, conditions, settings, strict=True)
@@ -190,8 +191,8 @@ def _simulated(
         shared = axis("t", result.t, "ms") | ({} if lone else axis("cells", result.cells, "1"))
         stimuli_only = [Panel("", "", "", [], bars=result._bars())]
         for row in range(len(result.cells)) if lone else [slice(None)]:
-            over = ("t",) if lone else ("cells", "t")
-            traces = {n: Quantity(result[n][row], result.units[n], over) for n in result}
+            over = ("trial",) * bool(result.trials) + (("t",) if lone else ("cells", "t"))
+            traces = {n: Quantity(result[n][..., row, :], result.units[n], over) for n in result}
             outcomes.append(Measurement("", shared | traces, stimuli_only))
     return [outcomes[index] for index in np.argsort(order)]
 
@@ -199,19 +200,20 @@ def _simulated(
 def _shared(
     cell: Cell, conditions: list[list[Stimulus]], changes: Iterable[Point], options: Point
 ) -> tuple[list[Run], list[int]]:
-    """Runs in which cells that differ only in parameters share a grid, and each row's point."""
+    """Runs in which cells that differ only in parameters share a run, and each row's point."""
     groups: dict[Cell, list[tuple[int, Point]]] = {}
     for index, change in enumerate(changes):
         parameters, others = _split(change, cell.definitions)
         groups.setdefault(changed(cell, **others), []).append((index, parameters))
-    runs, order = [], []
+    runs: list[Run] = []
+    order: list[int] = []
     for base, members in groups.items():
-        for run in Bench(base).runs([conditions[i] for i, _ in members], False, **options):
-            size = flatten(run.model).size
-            these, members = members[:size], members[size:]
-            arrays = {name: [point[name] for _, point in these] for name in these[0][1]}
-            runs.append(replace(run, model=changed(run.model, **arrays)))
-            order += [index for index, _ in these]
+        indices, points = zip(*members, strict=True)
+        values = {
+            name: checks.series(name, [point[name] for point in points]) for name in points[0]
+        }
+        runs += Bench(base).runs([conditions[i] for i in indices], False, values, **options)
+        order += indices
     return runs, order
 
 

@@ -94,7 +94,7 @@ def traces(
     ax: "Axes | None",
     bars: Iterable[Bar] = (),
 ) -> "Figure":
-    """A panel for each entry of `curves`, under the `bars` of the stimuli."""
+    """A panel for each entry of `curves`, under the `bars` of stimuli. A curve may be trials."""
     if ax is None:
         height = style.ROW if len(curves) == 1 else 0.62 * style.ROW
         figure, axes = panels(len(curves), size=(style.COLUMN, height), sharex=True)
@@ -110,7 +110,12 @@ def traces(
         if len(rows) == 1:
             looks = [style.category(len(panel.lines))]
         for row, name, look in zip(rows, legend, looks, strict=True):
-            panel.plot(t, row, label=name, linewidth=style.LINE_WIDTH, **look)
+            mean = row.mean(axis=0) if row.ndim == 2 else row
+            if row.ndim == 2:
+                name, spread = f"{name}, mean ± SD", row.std(axis=0, ddof=int(len(row) > 1))
+                band = {"color": look["color"], "alpha": 0.25, "linewidth": 0}
+                panel.fill_between(t, mean - spread, mean + spread, **band)
+            panel.plot(t, mean, label=name, linewidth=style.LINE_WIDTH, **look)
         panel.set_ylabel(title)
         panel.ticklabel_format(useOffset=False)
     if ax is None:
@@ -119,7 +124,7 @@ def traces(
         figure.align_ylabels()
     axes[-1].set_xlabel("time (ms)")
     mark(axes[0], bars)
-    if len(legend) > 1:
+    if len(legend) > 1 or row.ndim == 2:
         side_legend(axes[0])
     return figure
 

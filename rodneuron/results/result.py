@@ -13,7 +13,7 @@ from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.cells import summary
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, warn
-from rodneuron.files import PathLike
+from rodneuron.files import PathLike, restore_fields
 from rodneuron.results import animation, drawing, stimulus_bars, storage, tables
 
 if TYPE_CHECKING:
@@ -27,6 +27,9 @@ _USUAL_FRAMES = 100
 class Result:
     """Recorded traces: `result["v"]` is an array of [recorded cell, sample].
 
+    After `simulate(..., trials=N)` it is [trial, recorded cell, sample], each cell's `spikes` are
+    a list with an entry for each trial, and pictures show the mean over trials.
+
     t: the sample times in ms.
     units: the unit of each recorded name.
     cells: the cell number of each row.
@@ -35,6 +38,8 @@ class Result:
     solver, seed, versions: how the numbers were made.
     notes: the warnings that the run gave.
     spikes: the spike times (ms) of every cell that can fire, by cell number.
+    error: the largest estimated error of each recorded name, in its unit. With noise it covers
+        the response to the mean input and to single photons. It is empty if it is not known.
     complete: False if the run was cut short; then `spikes` is None.
     """
 
@@ -49,8 +54,16 @@ class Result:
     seed: int | None
     versions: Mapping[str, str]
     notes: tuple[str, ...] = ()
-    spikes: Mapping[int, Floats] | None = field(default_factory=dict)
+    spikes: Mapping[int, Any] | None = field(default_factory=dict)
     complete: bool = True
+    error: Mapping[str, float] = field(default_factory=dict)
+
+    __setstate__ = restore_fields
+
+    @property
+    def trials(self) -> int | None:
+        """The length of the trial axis, or None if there is none."""
+        return self.description.get("trials")
 
     def __getitem__(self, name: str) -> Floats:
         return self.data[self._name(name)]
@@ -67,13 +80,18 @@ class Result:
 
     def _repr_html_(self) -> str:
         stimuli = (stimulus["type"] for stimulus in self.description["stimuli"])
+        held = (self.spikes or {}).values()
+        trains = [train for each in held for train in (each if self.trials else [each])]
         rows = {
             "Model": ", ".join(self.parameters),
             "Stimuli": ", ".join(dict.fromkeys(stimuli)) or "none",
             "Recorded": ", ".join(map(self._label, self.data)),
-            "Shape": f"{len(self.cells):,} cell(s) × {len(self.t):,} samples, to "
+            "Shape": f"{self.trials} trials × "
+            * bool(self.trials)
+            + f"{len(self.cells):,} cell(s) × {len(self.t):,} samples, to "
             f"{self.t.max(initial=0):g} ms" + ("" if self.complete else " (incomplete)"),
-            "Spikes": self.spikes and f"{sum(map(len, self.spikes.values())):,}",
+            "Spikes": trains and f"{sum(map(len, trains)):,}",
+            "Estimated error": self._errors(),
             "Solver": ", ".join(f"{key}: {value}" for key, value in self.solver.items()),
             "Seed": None if self.seed is None else str(self.seed),
             "Notes": " ".join(self.notes),
@@ -84,7 +102,9 @@ class Result:
         names = ", ".join(f"{name} ({self.units[name]})" for name in self.data)
         return (
             f"<Result of {' and '.join(self.parameters)}: {names}; "
-            f"{len(self.cells)} cell(s), {len(self.t)} samples to {self.t.max(initial=0):g} ms"
+            + f"{self.trials} trials, " * bool(self.trials)
+            + f"{len(self.cells)} cell(s), {len(self.t)} samples to {self.t.max(initial=0):g} ms"
+            + f"; estimated error: {self._errors()}" * bool(self.error)
             + (">" if self.complete else ", incomplete>")
         )
 
@@ -93,7 +113,7 @@ class Result:
         """The sample nearest `time` (ms), in the grid's shape; NaN for unrecorded cells."""
         values = np.full(self.lattice.size, np.nan)
         on_lattice = self.cells < self.lattice.size
-        values[self.cells[on_lattice]] = self[self._name(name)][:, self._sample(time)][on_lattice]
+        values[self.cells[on_lattice]] = self._mean(name, self._sample(time))[on_lattice]
         return values.reshape(self.lattice.shape)
 
     @checks.keywords
@@ -109,11 +129,16 @@ class Result:
         header = ["t_ms"]
         for name in self.data:
             label = tables.label(name, self.units[name])
-            header += [f"{label}_cell{cell}" for cell in self.cells.tolist()]
+            trials = [f"_trial{trial}" for trial in range(self.trials or 0)] or [""]
+            header += [f"{label}{trial}_cell{c}" for trial in trials for c in self.cells.tolist()]
         width = max(1, 1_000_000 // len(header))
+        columns = [self.t, *self.data.values()]
         blocks = (
             np.vstack(
-                [self.t[at : at + width], *(v[:, at : at + width] for v in self.data.values())]
+                [
+                    each[..., at : at + width].reshape(-1, len(self.t[at : at + width]))
+                    for each in columns
+                ]
             ).T
             for at in range(0, len(self.t), width)
         )
@@ -123,14 +148,17 @@ class Result:
     def plot(
         self, *names: str | Iterable[str], cells: ArrayLike | None = None, ax: "Axes | None" = None
     ) -> "Figure":
-        """Traces against time, a panel for each name; of many cells, ten across their range."""
+        """Traces against time, a panel for each name; of many cells, ten across their range.
+
+        Trials are drawn as their mean, in a band of one standard deviation.
+        """
         self._require_samples()
         listed = [name for given in names for name in checks.names("what to plot", given)]
         shown = [self._name(name) for name in listed] or list(self.data)
         if ax is not None and len(shown) > 1:
             raise BadValueError(f"one ax shows one variable; name one of {', '.join(shown)}")
-        rows = drawing.typical(self[shown[0]]) if cells is None else self._rows(cells)
-        panels = {self._label(name): [self[name][row] for row in rows] for name in shown}
+        rows = drawing.typical(self._mean(shown[0])) if cells is None else self._rows(cells)
+        panels = {self._label(name): [self[name][..., row, :] for row in rows] for name in shown}
         legend = [f"cell {cell}" for cell in self.cells[rows]]
         return drawing.traces(self.t, panels, legend, ax, self._bars())
 
@@ -141,7 +169,7 @@ class Result:
         """The mosaic at `time` (ms); by default when it is furthest from its start."""
         name = self._name(name)
         self._require_samples(on_lattice=True)
-        index = drawing.busiest(self[name]) if time is None else self._sample(time)
+        index = drawing.busiest(self._mean(name)) if time is None else self._sample(time)
         title = f"t = {self.t[index]:g} ms"
         return drawing.mosaic(
             self.lattice, self.frame(self.t[index], name), self._label(name), title, ax
@@ -160,7 +188,7 @@ class Result:
             raise BadValueError(f"no cell of row {row} was recorded; choose another with row=...")
         columns = self.cells[rows] % lattice.columns
         image = np.full((np.ptp(columns) + 1, len(self.t)), np.nan)
-        image[columns - columns.min()] = [self[name][index] for index in rows]
+        image[columns - columns.min()] = self._mean(name)[rows]
         x = lattice.positions[row * lattice.columns + columns, 0]
         span = (x.min() - lattice.spacing / 2, x.max() + lattice.spacing / 2)
         return drawing.spacetime(self.t, span, image, self._label(name), ax, self._bars())
@@ -193,6 +221,15 @@ class Result:
             raise BadValueError("this run was stopped before its first sample; resume it")
         if on_lattice and self.cells.min() >= self.lattice.size:
             raise BadValueError("none of the recorded cells is in the mosaic; use plot()")
+
+    def _mean(self, name: str | None, sample: int | slice = slice(None)) -> Floats:
+        """Samples of a recorded name, averaged over the trials if there are any."""
+        values = self[self._name(name)][..., sample]
+        return values.mean(axis=0) if self.trials else values
+
+    def _errors(self) -> str:
+        sizes = (f"{name} {size:.2g} {self.units[name]}" for name, size in self.error.items())
+        return ", ".join(size.removesuffix(" 1") for size in sizes)
 
     def _name(self, name: str | None) -> str:
         if name is None:

@@ -2,18 +2,19 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rodneuron import files, machine
-from rodneuron.checks import Floats
+from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import FileError, RodNeuronError
 
 FORMAT = "rodneuron result"
-VERSION = 1
+VERSION = 2  # which adds trials; a result without them is still written as version 1
 
 _LARGE = 64_000_000  # bytes: above this, traces are mapped on loading and have no checksum
 _METADATA = ("description", "parameters", "solver", "seed", "versions", "notes")
@@ -23,10 +24,10 @@ def write(path: files.PathLike, content: Mapping[str, Any], reserve: bool = Fals
     """Store the fields of a Result or, with `reserve`, all but the samples and spikes."""
     import h5py
 
-    shape = len(content["t"]), len(content["cells"])
-    size = 8 * shape[0] * shape[1] * len(content["units"])
+    shape = _shape(content["t"], content["cells"], content["description"])
+    size = 8 * math.prod(shape) * len(content["units"])
     with files.replacing(path) as scratch, h5py.File(scratch, "w") as file:
-        file.attrs.update(format=FORMAT, version=VERSION)
+        file.attrs.update(format=FORMAT, version=VERSION if len(shape) == 3 else 1)
         file.create_dataset("t", data=content["t"], fletcher32=True).attrs["unit"] = "ms"
         file.create_dataset("cells", data=content["cells"], fletcher32=True)
         file.create_dataset("written", data=0 if reserve else shape[0], dtype="<i8")
@@ -34,14 +35,23 @@ def write(path: files.PathLike, content: Mapping[str, Any], reserve: bool = Fals
         metadata = {key: content[key] for key in _METADATA}
         write_json(file, metadata | {"lattice": dataclasses.asdict(content["lattice"])})
         write_spikes(file, content["spikes"])
+        errors = dict.fromkeys(content["units"], np.nan) if reserve else content["error"]
+        file.create_group("error", track_order=True).update(errors)
         data = file.create_group("data", track_order=True)
         for name, unit in content["units"].items():
             layout = _in_one_piece() if reserve or size > _LARGE else {"fletcher32": True}
             stored = data.create_dataset(name, shape, "<f8", **layout)
             stored.attrs["unit"] = unit
-            width = max(_LARGE // 8 // shape[1], 1)
+            width = max(_LARGE // 8 // math.prod(shape[1:]), 1)
             for at in () if reserve else range(0, shape[0], width):
-                stored[at : at + width] = content["data"][name][:, at : at + width].T
+                stored[at : at + width] = np.moveaxis(
+                    content["data"][name][..., at : at + width], -1, 0
+                )
+
+
+def _shape(t: Floats, cells: Ints, description: Mapping[str, Any]) -> tuple[int, ...]:
+    """Of a stored trace: samples, trials if there are any, and cells."""
+    return len(t), *filter(None, [description.get("trials")]), len(cells)
 
 
 def _in_one_piece() -> dict[str, Any]:
@@ -54,11 +64,20 @@ def _in_one_piece() -> dict[str, Any]:
     return {"dcpl": properties}
 
 
-def write_spikes(file: Any, spikes: Mapping[int, Floats]) -> None:
+def write_spikes(file: Any, spikes: Mapping[int, Any]) -> None:
+    """A dataset for each cell or, with trials, a group that has one for each trial."""
     group = file.require_group("spikes")
     for cell, times in spikes.items():
         group.pop(str(cell), None)
-        group.create_dataset(str(cell), data=times).attrs["unit"] = "ms"
+        trains = enumerate(times) if isinstance(times, list) else [("", times)]
+        for trial, train in trains:
+            group.create_dataset(f"{cell}/{trial}".rstrip("/"), data=train).attrs["unit"] = "ms"
+
+
+def _read_spikes(stored: Any) -> Any:
+    return (
+        stored[()] if hasattr(stored, "shape") else [stored[str(k)][()] for k in range(len(stored))]
+    )
 
 
 def write_json(file: Any, metadata: Mapping[str, Any]) -> None:
@@ -100,18 +119,23 @@ def _content(file: Any) -> dict[str, Any]:
 
     metadata = json.loads(file["metadata"][()], object_hook=resolve)
     t, cells, stored = file["t"][()], file["cells"][()], file["data"]
-    if any(values.shape != (len(t), len(cells)) for values in stored.values()):
+    if any(values.shape != _shape(t, cells, metadata["description"]) for values in stored.values()):
         raise ValueError("its traces do not match its times and cells")
     written, complete = int(file["written"][()]), bool(file["complete"][()])
-    spikes = dict(sorted((int(cell), times[()]) for cell, times in file["spikes"].items()))
+    spikes = {
+        int(cell): _read_spikes(file["spikes"][cell]) for cell in sorted(file["spikes"], key=int)
+    }
     lattice = metadata["lattice"]
     return {key: metadata[key] for key in _METADATA} | {
         "t": t[:written],
         "cells": cells,
-        "data": {name: _traces(values)[:written].T for name, values in stored.items()},
+        "data": {
+            name: np.moveaxis(_traces(values)[:written], 0, -1) for name, values in stored.items()
+        },
         "units": {name: values.attrs["unit"] for name, values in stored.items()},
         "lattice": Lattice(tuple(lattice["shape"]), lattice["kind"], lattice["spacing"]),
-        "notes": tuple(metadata["notes"]),
+        "notes": (*metadata["notes"], *filter(None, [str(file.attrs.get("warning", ""))])),
+        "error": {name: float(one[()]) for name, one in file.get("error", {}).items() if complete},
         "spikes": spikes if complete else None,
         "complete": complete,
     }

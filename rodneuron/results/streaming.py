@@ -28,6 +28,7 @@ class Stream:
         with h5py.File(path, "r") as file:
             self._starts = {name: data.id.get_offset() for name, data in file["data"].items()}
             self._marks = {name: file[name].id.get_offset() for name in ("written", "complete")}
+            self._errors = {k: one.id.get_offset() for k, one in file.get("error", {}).items()}
             self._run = hashlib.sha256(file["metadata"][()]).hexdigest()
             self._written, self._length = int(file["written"][()]), len(file["t"])
         with self._reporting():
@@ -48,18 +49,23 @@ class Stream:
     def keep(self, snapshot: Snapshot) -> None:
         """Replace the checkpoint. All samples up to a few steps past it must be stored."""
         self._sync()
-        self._require_ours()
+        self.require_ours()
         checkpoints.write(
             self._checkpoint, snapshot, self._run, min(self._written, self._length - 1)
         )
 
-    def finish(self, spikes: Mapping[int, Floats]) -> None:
-        self._require_ours()
-        if spikes:
+    def finish(
+        self, spikes: Mapping[int, object], errors: Mapping[str, float], warning: str | None
+    ) -> None:
+        self.require_ours()
+        for name, offset in self._errors.items():
+            self._put(offset, np.array([errors[name]]), "<f8")
+        if spikes or warning:
             import h5py
 
             with self._reporting(), h5py.File(self._path, "r+", locking=False) as file:
                 storage.write_spikes(file, spikes)
+                file.attrs["warning"] = warning or ""
         self._sync()
         self._mark("written", self._length)
         self._mark("complete", 1)
@@ -70,7 +76,7 @@ class Stream:
         with self._reporting():
             self._file.close()
 
-    def _require_ours(self) -> None:
+    def require_ours(self) -> None:
         """Or this run would write into, and return, the result that took its file's name."""
         with suppress(OSError):
             if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):

@@ -7,9 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rodneuron as rn
-from rodneuron.engine.mechanisms import core_compiler
 from rodneuron.engine.model import tiling
-from rodneuron.engine.plan import planning
 from tests import scenarios
 from tests.support import mpi, needs_mpi, python, run
 
@@ -183,21 +181,6 @@ def test_what_an_engine_cannot_run_is_refused_by_name(tmp_path):
     assert "coreneuron" in core and "test_unsafe" in core
     assert "THREADSAFE in test_unsafe" in threads
     assert "'engine': 'neuron', 'threads': 1" in automatic
-
-
-@pytest.mark.parametrize(
-    ("side", "options", "engine"),
-    [
-        (100, {"tstop": 3000, "cells": [0]}, "coreneuron"),
-        (100, {"tstop": 3000}, "neuron"),
-        (100, {"tstop": 100, "cells": [0]}, "neuron"),
-        (30, {"tstop": 3000, "cells": [0]}, "neuron"),
-    ],
-)
-def test_auto_takes_coreneuron_only_where_it_pays(side, options, engine):
-    core_compiler.library()
-    grid = rn.Grid(rn.Rod(), (side, side))
-    assert planning.plan(grid, [rn.Flash(10)], **options).solver.engine == engine
 
 
 @pytest.mark.parametrize("g_gap", [0, 5])

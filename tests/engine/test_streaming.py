@@ -24,7 +24,7 @@ def interrupted(monkeypatch):
     """Runs `action` in chunks of five steps, and interrupts it after six of them."""
 
     def interrupt(action):
-        add, blocks, seen = sinks.FileSink.add, dispatch.blocks, []
+        add, blocks, seen = sinks.FileSink.add, dispatch.stream, []
 
         def add_some(sink, block):
             if len(seen) > 6:
@@ -33,7 +33,9 @@ def interrupted(monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(
-                dispatch, "blocks", lambda job, *more: blocks(replace(job, chunk=0), *more)
+                dispatch,
+                "stream",
+                lambda run, job, *more: blocks(run, replace(job, chunk=0), *more),
             )
             patch.setattr(sinks.FileSink, "add", add_some)
             with pytest.raises(KeyboardInterrupt):
@@ -63,6 +65,7 @@ def assert_resumed(path, expected, **options):
         assert result[name][:, 0] == pytest.approx(expected[name][:, 0] + 1000)
         assert np.abs(result[name] - expected[name])[:, 1:].max() < 1e-9, name
     assert not list(path.parent.glob("*.checkpoint"))
+    assert result.error == pytest.approx(expected.error, abs=1e-5)
     return result
 
 

@@ -43,9 +43,9 @@ class ClampStep:
     duration: float | None
     mask: Floats
 
-    def drive(self, holding: Floats) -> Drive:
-        jump = self.voltage - (0 if self.relative else holding)
-        return Drive("clamp", Signal.pulse(1.0, self.start, self.duration), jump * self.mask)
+    @property
+    def when(self) -> tuple[float, float | None]:
+        return self.start, self.duration
 
 
 @dataclass
@@ -77,34 +77,68 @@ class Inputs:
     @property
     def clamped(self) -> Ints:
         """The cells under voltage clamp."""
-        return np.flatnonzero(sum(step.mask for step in self.clamp_steps))
+        return np.flatnonzero(sum({id(step.mask): step.mask for step in self.clamp_steps}.values()))
 
-    @property
-    def patterns(self) -> list[Floats]:
-        """The weights of every input that changes in time."""
-        return [
-            *(drive.weights for drive in self.drives),
-            *(source.weights for source in self.sources),
-            *(step.mask for step in self.clamp_steps),
-        ]
+    def edges(self, tstop: float) -> dict[str, Floats]:
+        """For each port, the rising times at which an input to it jumps or bends."""
+        found = [(drive.port, drive.signal.times) for drive in self.drives]
+        found += [("light", film.until(tstop).edges) for film in self.films]
+        found += [("clamp", np.cumsum([s.start, s.duration or 0])) for s in self.clamp_steps]
+        for source in self.sources:
+            port = "light" if source.current == "i_photo" else "current"
+            found.append(
+                (port, np.cumsum([source.settings.get(k, 0) for k in ("start", "duration")]))
+            )
+        return {
+            port: np.unique(np.concatenate([times for own, times in found if own == port]))
+            for port in dict(found)
+        }
 
     def knot_count(self, tstop: float) -> int:
         """How often a variable-step solver would have to restart."""
         frames = sum(film.until(tstop).count for film in self.films)
         return frames + sum(int(np.searchsorted(d.signal.times, tstop)) for d in self.drives)
 
-    def for_cells(self, cells: Ints) -> "Inputs":
-        """The inputs of `Network.copies(cells)`, without noise."""
+    def for_cells(self, cells: Ints, reached: np.ndarray | bool = True) -> "Inputs":
+        """The inputs of `Network.copies(cells)`, without noise. Only those `reached` get any."""
+        taken: dict[int, Floats] = {}
+
+        def pick(weights: Floats) -> Floats:
+            # Inputs that shared their weights still do, which `merged` relies on.
+            if id(weights) not in taken:
+                taken[id(weights)] = weights[cells] * reached
+            return taken[id(weights)]
+
         return Inputs(
-            self.background[cells],
-            self.holding_current[cells],
-            self.holding_voltage[cells],
+            self.background[cells] * reached,
+            self.holding_current[cells] * reached,
+            np.where(reached, self.holding_voltage[cells], np.nan),
             self.lattice,
-            [replace(drive, weights=drive.weights[cells]) for drive in self.drives],
-            [replace(source, weights=source.weights[cells]) for source in self.sources],
-            [replace(step, mask=step.mask[cells]) for step in self.clamp_steps],
-            [replace(film, sites=film.sites[cells]) for film in self.films],
+            [replace(drive, weights=pick(drive.weights)) for drive in self.drives],
+            [replace(source, weights=pick(source.weights)) for source in self.sources],
+            [replace(step, mask=pick(step.mask)) for step in self.clamp_steps],
+            [replace(film, sites=np.where(reached, film.sites[cells], -1)) for film in self.films],
         )
+
+    def include(self, other: "Inputs") -> None:
+        """Add inputs that reach other cells than these."""
+        self.background += other.background
+        self.holding_current += other.holding_current
+        self.holding_voltage = np.fmax(self.holding_voltage, other.holding_voltage)
+        for name in ("drives", "sources", "clamp_steps", "films"):
+            getattr(self, name).extend(getattr(other, name))
+
+    def clamp_drives(self, holding: Floats) -> list[Drive]:
+        """The command of every clamp, as a change from each cell's `holding` voltage."""
+        drives, from_holding = [], {}
+        for step in self.clamp_steps:
+            drives.append(Drive("clamp", Signal.pulse(step.voltage, *step.when), step.mask))
+            if not step.relative:
+                if id(step.mask) not in from_holding:
+                    from_holding[id(step.mask)] = -holding * step.mask
+                weights = from_holding[id(step.mask)]
+                drives.append(Drive("clamp", Signal.pulse(1.0, *step.when), weights))
+        return merged(drives)
 
 
 def merged(drives: Iterable[Drive]) -> list[Drive]:
@@ -113,7 +147,7 @@ def merged(drives: Iterable[Drive]) -> list[Drive]:
     for drive in drives:
         groups.setdefault((drive.port, id(drive.weights)), []).append(drive)
     return [
-        replace(group[0], signal=Signal.combine([d.signal for d in group], np.ones(len(group))))
+        replace(group[0], signal=Signal.sum([drive.signal for drive in group]))
         if len(group) > 1
         else group[0]
         for group in groups.values()

@@ -38,15 +38,18 @@ class Signal:
         return Signal.held(np.array([start, start + duration]), np.array([height, 0.0]))
 
     @staticmethod
-    def combine(signals: Sequence["Signal"], weights: Floats) -> "Signal":
-        """A weighted sum."""
-        terms = [(signal, w) for signal, w in zip(signals, weights, strict=True) if w]
-        times = np.unique(np.concatenate([[0.0], *(signal.times for signal, _ in terms)]))
-        before, after = np.zeros((2, len(times)))
-        for signal, weight in terms:
-            before += weight * signal.at(times)
-            after += weight * signal.at(times, after=True)
-        return Signal(times, before, after)
+    def sum(signals: Sequence["Signal"]) -> "Signal":
+        """All of `signals` together, at a cost that grows only with their knots."""
+        times = np.unique(np.concatenate([[0.0], *(signal.times for signal in signals)]))
+        before, after, lasting = np.zeros((3, len(times) + 1))
+        for signal in signals:
+            first, last = np.searchsorted(times, signal.times[[0, -1]])
+            own = slice(first, last + 1)
+            before[own] += signal.at(times[own])
+            after[own] += signal.at(times[own], after=True)
+            lasting[last + 1] += signal.after[-1]
+        lasting = np.cumsum(lasting)
+        return Signal(times, (before + lasting)[:-1], (after + lasting)[:-1])
 
     def at(self, t: Floats, after: bool = False) -> Floats:
         """The values at `t`; at a jump, the one just before it unless `after`."""

@@ -58,7 +58,6 @@ class Network:
     lattice: Lattice
     bonds: Ints = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
     g: Floats = field(default_factory=lambda: np.empty(0))
-    least_stiffness: float = 0.0
     synapses: tuple[Synapses, ...] = ()
     whole: "Network | None" = None  # set in a tile, which holds only some of the cells
 
@@ -142,7 +141,7 @@ class Network:
             return self.whole.stiffness
         inner = ((p.members, p.sections[0]) for p in self.populations)
         rates = (self.coupling[cells] * part.segments / part.capacitance for cells, part in inner)
-        return max(self.least_stiffness, *(2 * float(rate.max()) for rate in rates))
+        return max(2 * float(rate.max()) for rate in rates)
 
     @cached_property
     def half_junctions(self) -> tuple[Ints, Ints, Floats, Ints]:
@@ -152,6 +151,24 @@ class Network:
         rank = np.arange(len(cell)) - np.searchsorted(cell, cell)
         here = self.present[cell]
         return cell[here], neighbour[here], np.repeat(self.g, 2)[order][here], rank[here]
+
+    def repeated(self, count: int) -> "Network":
+        """`count` whole copies, with their connections, numbered one after another."""
+        offsets = self.size * np.arange(count)[:, None]
+
+        def shifted(cells: Ints) -> Ints:
+            return (cells.ravel() + offsets).reshape(-1, *cells.shape[1:])
+
+        populations = tuple(
+            replace(p, members=shifted(p.members), rows=np.tile(p.rows, count))
+            for p in self.populations
+        )
+        synapses = tuple(
+            replace(s, pre=shifted(s.pre), post=shifted(s.post)) for s in self.synapses
+        )
+        return Network(
+            populations, self.lattice, shifted(self.bonds), np.tile(self.g, count), synapses
+        )
 
     def copies(self, cells: Ints) -> "Network":
         """Unconnected copies of `cells`, numbered in the order given."""

@@ -27,13 +27,14 @@ def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -
             raise BadTypeError(
                 f"expected a stimulus such as Flash(...), not {stimulus!r:.60}{hint}"
             )
-        key = digest(stimulus.pattern)
+        key = digest([type(stimulus).__name__, stimulus.pattern])
         if key not in known:
-            known[key] = _weights(stimulus.pattern, network)
-        stimulus.add_to(inputs, _taken(stimulus, network, known[key]))
+            known[key] = _taken(stimulus, network, _weights(stimulus.pattern, network))
+        stimulus.add_to(inputs, known[key])
     inputs.drives = merged(inputs.drives)
     if "PhotonNoise" in inputs.noises:
         _require_true_background(stimuli, network)
+    _require_one_clamp_at_a_time(inputs)
     inputs.seed = secrets.randbits(31) if seed is None else checks.integer("seed", seed)
     if inputs.seed >= 2**53:
         raise BadValueError("seed must be below 2**53")
@@ -50,6 +51,15 @@ def _require_true_background(stimuli: list[Stimulus], network: Network) -> None:
                     'calcium_clamp="dark" replaces the background, so PhotonNoise cannot be drawn '
                     'from it; use calcium_clamp="steady", or no background'
                 )
+
+
+def _require_one_clamp_at_a_time(inputs: Inputs) -> None:
+    free_from = np.zeros(len(inputs.background))
+    for step in sorted(inputs.clamp_steps, key=lambda step: step.start):
+        held = step.mask > 0
+        if (free_from[held] > step.start + 1e-9).any():
+            raise BadValueError("two VoltageClamp steps hold the same cell at the same time")
+        free_from[held] = step.start + (step.duration or np.inf)
 
 
 def _weights(pattern: patterns.Pattern | Floats | None, network: Network) -> Floats:

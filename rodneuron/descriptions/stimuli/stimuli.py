@@ -267,10 +267,6 @@ class VoltageClamp(Stimulus):
         if not np.isin(weights, (0, 1)).all():
             raise BadValueError("the pattern of a VoltageClamp must hold only 0 and 1")
         step = ClampStep(self.voltage, self.relative, self.start, self.duration, weights)
-        for other in inputs.clamp_steps:
-            ends = [s.start + (s.duration or np.inf) for s in (step, other)]
-            if (weights * other.mask).any() and max(step.start, other.start) < min(ends) - 1e-9:
-                raise BadValueError("two VoltageClamp steps hold the same cell at the same time")
         inputs.clamp_steps.append(step)
         if self.holding is not None:
             held = inputs.holding_voltage[weights > 0]

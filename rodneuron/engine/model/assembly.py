@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.inputs.inputs import Drive, Inputs, merged
+from rodneuron.descriptions.inputs.inputs import Drive, Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.stimuli import initial
 from rodneuron.engine.mechanisms.loader import neuron
@@ -65,7 +65,7 @@ class Assembly:
 
     def _attach(self) -> None:
         inputs, holding, present = self.inputs, self.rest.v["inner"], self.network.present
-        drives = [*inputs.drives, *merged(step.drive(holding) for step in inputs.clamp_steps)]
+        drives = [*inputs.drives, *inputs.clamp_drives(holding)]
         for population in self.network.populations:
             members = population.members
             for mechanism in population.cell.mechanisms:

@@ -12,10 +12,6 @@ from rodneuron.models.schema import Mechanism
 
 NAMES = ("auto", "neuron", "coreneuron")
 _COMPARTMENTS_PER_THREAD = 1000
-# Smaller models stay in the processor's cache; in larger ones the set-up grows with the square.
-_CORE_SIZES = (8000, 30_000)  # compartments
-_CORE_STEPS = 2000
-_WORTH_COMPILING = 1e9  # compartment-steps
 
 
 def check(network: Network, engine: str, threads: int | None) -> None:
@@ -63,29 +59,7 @@ def settle(job: Job, solver: Solver, engine: str, threads: int | None) -> Solver
         threads = min(spare, network.compartment_count // _COMPARTMENTS_PER_THREAD)
     largest = max(len(population.members) for population in network.populations)
     threads = max(min(threads, largest), 1)
-    if engine == "auto":
-        engine = "coreneuron" if own and _core_pays(job, solver.dt) else "neuron"
+    engine = "neuron" if engine == "auto" else engine
     if engine == "coreneuron":
         ranks.on_first(core_compiler.library)
     return replace(solver, engine=engine, threads=threads, ranks=count)
-
-
-def _core_pays(job: Job, dt: float) -> bool:
-    """Whether CoreNEURON's faster steps repay its set-up; docs/performance.md has the figures."""
-    size, wanted = job.network.compartment_count, job.recording
-    tstop = float(wanted.times[-1])
-    steps = tstop / dt
-    # It needs an object for each played or recorded variable, and an event for each change.
-    light_traffic = (
-        len(wanted.cells) * len(wanted.channels) <= size / 10
-        and not job.inputs.films
-        and job.inputs.knot_count(tstop) <= steps / 100
-    )
-    return (
-        ranks.count() == 1
-        and not worker.serving
-        and light_traffic
-        and _CORE_SIZES[0] <= size <= _CORE_SIZES[1]
-        and steps >= _CORE_STEPS
-        and (size * steps >= _WORTH_COMPILING or core_compiler.library_path().exists())
-    )

@@ -4,7 +4,8 @@ import functools
 import importlib.metadata
 import platform
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,9 @@ from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.networks.network import Connected, Network, flatten
 from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.descriptions.stimuli.variants import Variants
 from rodneuron.engine.mechanisms import compiler, loader
-from rodneuron.engine.plan import engines, stepping
+from rodneuron.engine.plan import engines, error_control, stepping
 from rodneuron.engine.process import ranks, worker
 from rodneuron.engine.record import recording
 from rodneuron.engine.rest import steady_state
@@ -30,15 +32,25 @@ from rodneuron.version import __version__
 
 VOLTAGE = ("v",)
 _MOST_STEPS = 1e11
+_LONGEST_STEP = 100.0  # ms
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A job, its solver, and its Result without the data."""
+    """A job, the solver to try first, and its Result without the data.
+
+    The error of a job with noise is checked on its `twin`, which has none.
+    """
 
     job: Job
     solver: Solver
+    control: stepping.Control
+    twin: Job | None
     header: Result
+    rows: Ints  # the job's cell for each recorded cell of each trial
+
+    def with_solver(self, solver: Solver) -> "Plan":
+        return replace(self, solver=solver, header=replace(self.header, solver=_described(solver)))
 
 
 def plan(
@@ -53,17 +65,38 @@ def plan(
     threads: int | None = None,
     seed: int | None = None,
     cells: ArrayLike | None = None,
+    trials: int | None = None,
     output: Path | None = None,
     known: Solver | None = None,
+    relative: bool = False,
+    variants: Variants | None = None,
+    extra_times: ArrayLike = (),
 ) -> Plan:
-    """Check everything, find the rest, and choose the solver unless it is `known`."""
+    """Check everything, find the rest, and choose the first solver unless it is `known`.
+
+    With `relative`, the error must be small beside the response as well. The rows of the result
+    are the `variants`, if there are any, of a lone cell. It has samples at `extra_times` too.
+    """
     network = flatten(model)
+    network, inputs = (
+        variants.of(network, stimuli, seed)
+        if variants
+        else (network, resolve(stimuli, network, seed))
+    )
+    trials = None if trials is None else checks.integer("trials", trials, 1)
+    if trials and not inputs.noises:
+        raise BadValueError(
+            "trials needs noise, such as PhotonNoise(), among the stimuli: without any, every "
+            "trial is the same"
+        )
     tstop = checks.number("tstop", tstop, "positive")
     sample = checks.number("sample", sample, "positive")
     dt = checks.optional("dt", dt, "positive")
     if tstop / (dt or 1) > _MOST_STEPS:
         step = f"dt={dt:g} ms" if dt else f"tstop={tstop:g} ms"
         raise BadValueError(f"{step} means {tstop / (dt or 1):.0e} steps, which would never finish")
+    if dt is not None and dt > max(tstop, _LONGEST_STEP):
+        raise BadValueError(f"dt ({dt:g} ms) is longer than the whole run ({tstop:g} ms)")
     checks.choice("engine", engine, engines.NAMES)
     threads = None if threads is None else checks.integer("threads", threads, 1)
     engines.check(network, engine, threads)
@@ -72,15 +105,21 @@ def plan(
     if not names:
         raise BadValueError("record is empty; name at least one variable")
     chosen = _chosen(cells, network)
-    times = _times(tstop, sample, network, 0 if output else len(names) * len(chosen))
+    traces = len(names) * len(chosen) * (trials or 1)
+    times = _times(
+        tstop, sample, network.compartment_count * (trials or 1), 0 if output else traces
+    )
+    times = np.union1d(times, extra_times)
     if output and not known:
-        ranks.on_first(machine.require_disk, 8.0 * len(times) * len(names) * len(chosen), output)
-    inputs = resolve(stimuli, network, seed)
+        ranks.on_first(machine.require_disk, 8.0 * len(times) * traces, output)
     inputs.films = [film.until(tstop) for film in inputs.films]
     wanted = recording.of(network, inputs, names, np.sort(chosen), times)
 
     given: dict[str, Any] = {"model": model, "stimuli": stimuli, "tstop": tstop, "record": names}
     given |= {"sample": sample, "dt": dt, "cells": None if cells is None else chosen}
+    given |= {"trials": trials}
+    # A result's plots mark the stimuli that its description lists.
+    given["stimuli"] = [*stimuli, *chain(*variants.conditions)] if variants else stimuli
     ranks.require_same([given, seed, engine, threads, str(output)])
     inputs.seed = ranks.on_first(int, inputs.seed)
     seed = inputs.seed if seed is not None or inputs.noises else None
@@ -89,12 +128,17 @@ def plan(
 
     start = ranks.on_first(worker.call, steady_state.find, network, inputs.steady)
     job = Job(network, inputs, start.state, wanted)
-    choice = stepping.Choice(known) if known else None
-    choice = choice or ranks.on_first(worker.call, stepping.choose, job, dt, engine == "coreneuron")
-    notes = (*start.notes, *filter(None, [choice.warning, _too_late(stimuli, tstop)]))
+    solver, control = stepping.first(job, dt, engine == "coreneuron")
+    control = replace(
+        control, relative=relative, given=control.given or bool(known and inputs.noises)
+    )
+    late = filter(None, [_too_late(stimuli, tstop)])
+    notes = (*start.notes, *stepping.warnings(job, dt), *late)
     for note in notes if ranks.mine() == 0 else ():
         warn(note)
-    solver = engines.settle(job, choice.solver, engine, threads)
+    twin = error_control.without_noise(job) if inputs.noises else None
+    job = _repeated(job, stimuli, trials) if trials else job
+    solver = engines.settle(job, known or solver, engine, threads)
     header = Result(
         t=times,
         data={},
@@ -108,7 +152,19 @@ def plan(
         versions=dict(versions()),
         notes=notes,
     )
-    return Plan(job, solver, header)
+    rows = (network.size * np.arange(trials or 1)[:, None] + chosen).ravel()
+    return Plan(job, solver, control, twin, header, rows)
+
+
+def _repeated(job: Job, stimuli: Sequence[Stimulus], trials: int) -> Job:
+    """A copy of the job's cells for each trial. Their noise differs because their numbers do."""
+    size, wanted = job.network.size, job.recording
+    network, inputs = Variants([()] * trials).of(job.network, stimuli, job.inputs.seed)
+    inputs.films = [film.until(wanted.times[-1]) for film in inputs.films]
+    originals = np.arange(network.size) % size
+    cells = np.flatnonzero(np.isin(originals, wanted.cells))
+    wanted = recording.of(network, inputs, tuple(wanted.channels), cells, wanted.times)
+    return Job(network, inputs, job.rest.for_cells(originals), wanted)
 
 
 def _too_late(stimuli: Sequence[Stimulus], tstop: float) -> str | None:
@@ -127,11 +183,11 @@ def _chosen(cells: ArrayLike | None, network: Network) -> Ints:
     return chosen
 
 
-def _times(tstop: float, sample: float, network: Network, traces: int) -> Floats:
+def _times(tstop: float, sample: float, compartments: int, traces: int) -> Floats:
     if sample > tstop:
         raise BadValueError(f"sample ({sample:g} ms) is longer than tstop ({tstop:g} ms)")
     count = np.floor(tstop / sample * (1 + 1e-12)) + 1
-    tile = network.compartment_count / machine.ranks()
+    tile = compartments / machine.ranks()
     machine.require_memory(
         8 * count * (traces + 1) + tile * machine.BYTES_PER_COMPARTMENT,
         f"recording {count:,.0f} samples" + f" of {traces:,} traces" * bool(traces),
@@ -155,7 +211,7 @@ def parameters(network: Network) -> dict[str, Any]:
 def _described(solver: Solver) -> dict[str, Any]:
     method: Mapping[str, Any] = {"method": "cvode", "atol": solver.atol}
     if solver.dt is not None:
-        method = {"method": "fixed", "dt": solver.dt}
+        method = {"method": "fixed", "dt": solver.dt} | ({"graded": True} if solver.graded else {})
     return {**method, "engine": solver.engine, "threads": solver.threads, "ranks": solver.ranks}
 
 

@@ -1,8 +1,4 @@
-"""Many variants of one cell, each under every sweep's stimuli, run together.
-
-Sharing one solver's steps keeps its error out of the differences between variants, so that
-they give clean derivatives; and it costs far less than a run for each.
-"""
+"""One cell under several sweeps, run again and again with other parameters, as a fit needs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +7,10 @@ import numpy as np
 
 from rodneuron.checks import Floats
 from rodneuron.descriptions.cells.cell import Cell
-from rodneuron.descriptions.networks.grid import Grid
-from rodneuron.descriptions.stimuli.resolution import resolve
+from rodneuron.descriptions.networks.network import flatten
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
-from rodneuron.engine.plan import stepping
+from rodneuron.descriptions.stimuli.variants import Variants
+from rodneuron.engine.plan import error_control, stepping
 from rodneuron.engine.process import worker
 from rodneuron.engine.record import recording
 from rodneuron.engine.rest import steady_state
@@ -26,7 +22,7 @@ from rodneuron.engine.run.runner import Job, Solver
 class Trials:
     """A `cell` whose `variable` is read at `times` (ms, rising) under each of `sweeps`.
 
-    Before time 0 the cell is at its steady state.
+    Before time 0 the cell is at its steady state. `light` is a factor on all its light.
     """
 
     cell: Cell
@@ -35,32 +31,25 @@ class Trials:
     times: Floats
 
     def prepare(self, values: Mapping[str, float], light: float = 1) -> tuple[Solver, list[str]]:
-        """The solver that `simulate` would take for these parameters, and its warnings."""
-        job, notes = self._job({n: np.array([v]) for n, v in values.items()}, np.array([light]))
-        return worker.call(stepping.choose, job, None).solver, notes
+        """A solver that keeps the promised accuracy in every sweep, and any warnings."""
+        arrays = {name: np.array([value]) for name, value in values.items()}
+        job, notes = self._job(arrays, np.array([light]))
+        verdict = error_control.verdict(job, *stepping.first(job, None))
+        return verdict.solver, [*notes, *filter(None, [verdict.warning])]
 
     def run(self, values: Mapping[str, Floats], solver: Solver, light: Floats) -> Floats:
-        """[variant, sweep, sample] for each variant's `values`, and its factor on all `light`."""
+        """The traces for each set of `values`, as [set, sweep, sample], with no check of error."""
         job, _ = self._job(values, light)
         traces = worker.call(runner.collect, job, solver)[self.variable]
         samples = np.searchsorted(job.recording.times, self.times)
         return traces[:, samples].reshape(-1, len(self.sweeps), len(samples))
 
     def _job(self, values: Mapping[str, Floats], light: Floats) -> tuple[Job, list[str]]:
-        count, variants = len(self.sweeps), len(light)
-        cell = self.cell.replace(**{name: np.repeat(v, count) for name, v in values.items()})
-        network = Grid(cell, count * variants, g_gap=0).network()
-        # Sweeps that share a stimulus share its time course in NEURON too.
-        weights: dict[Stimulus, Floats] = {}
-        for index, stimuli in enumerate(self.sweeps):
-            for stimulus in stimuli:
-                weights.setdefault(stimulus, np.zeros(count))[index] += 1
-        aimed = [
-            s.replace(pattern=np.kron(light if s.port == "light" else np.ones(variants), w))
-            for s, w in weights.items()
-        ]
-        inputs, cells = resolve(aimed, network), np.arange(network.size)
-        channels = recording.plan(network, inputs, (self.variable,), cells)
-        wanted = recording.Recording(channels, cells, np.union1d(0, np.maximum(self.times, 0)))
-        start = worker.call(steady_state.find, network, inputs)
+        count = len(self.sweeps)
+        each = {name: np.repeat(value, count) for name, value in values.items()}
+        variants = Variants(self.sweeps * len(light), each, np.repeat(light, count))
+        network, inputs = variants.of(flatten(self.cell))
+        times = np.union1d(0, np.maximum(self.times, 0))
+        wanted = recording.of(network, inputs, (self.variable,), np.arange(network.size), times)
+        start = worker.call(steady_state.find, network, inputs.steady)
         return Job(network, inputs, start.state, wanted), start.notes

@@ -9,13 +9,10 @@ import numpy as np
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.engine.model.ports import Location
+from rodneuron.engine.model.schedule import SPARE, Schedule
 from rodneuron.engine.record import recording
 from rodneuron.engine.record.recording import Recording, Term
-from rodneuron.errors import SimulationError
 from rodneuron.results.checkpoints import Snapshot
-
-# No variable is further than this many steps from the voltage.
-_REACH = 2
 
 
 @dataclass
@@ -27,6 +24,7 @@ class Block:
     time: float
     spikes: tuple[Ints, Floats]  # cell numbers and times
     snapshot: Snapshot | None = None
+    failure: tuple[str, float] | None = None  # the first name and time that are not finite
 
 
 class _Readout:
@@ -65,59 +63,59 @@ class _Readout:
     def _block(
         self, count: int, sample: Callable[[Term, slice], Floats], spikes: tuple[Ints, Floats]
     ) -> Block:
-        cells, start = self._wanted.cells, self.sampled
+        start, failure = self.sampled, None
         times = self._wanted.times[start : start + count]
-        data = {name: np.zeros((count, len(cells))).T for name in self._wanted.channels}
+        held = {name: self._wanted.cells_of(name) for name in self._wanted.channels}
+        data = {name: np.zeros((count, len(cells))).T for name, cells in held.items()}
         with np.errstate(all="ignore"):
             for name, term, columns in self._terms:
-                everyone = len(term.cells) == len(cells)
-                rows = slice(None) if everyone else np.searchsorted(cells, term.cells)
+                everyone = len(term.cells) == len(held[name])
+                rows = slice(None) if everyone else np.searchsorted(held[name], term.cells)
                 data[name][rows] += (sample(term, columns) * term.weight).T
         for name, channel in self._wanted.channels.items():
             if np.any(channel.injected):
-                current = recording.injected(self._inputs, cells, times)
+                current = recording.injected(self._inputs, held[name], times)
                 data[name] += np.reshape(channel.injected, (-1, 1)) * current
             bad = ~np.isfinite(data[name]).all(axis=0)
-            if bad.any():
-                raise diverged(name, times[bad.argmax()])
+            if bad.any() and not failure:
+                failure = name.partition(" ")[0], float(times[bad.argmax()])
         self.sampled += count
-        return Block(start, data, float(self._wanted.times[max(self.sampled - 1, 0)]), spikes)
+        reached = float(self._wanted.times[max(self.sampled - 1, 0)])
+        return Block(start, data, reached, spikes, failure=failure)
 
 
 class FixedReadout(_Readout):
     """Samples rows that come one for each fixed step, from the state after `first` steps."""
 
-    def __init__(self, inputs: Inputs, wanted: Recording, dt: float, first: int = 0) -> None:
+    def __init__(self, inputs: Inputs, wanted: Recording, schedule: Schedule, first: int) -> None:
         super().__init__(inputs, wanted, slopes=True)
-        self._dt = dt
-        self._first_row = first
+        self.schedule, self._first_row = schedule, first
         if first:
-            self.sampled = int(np.searchsorted(wanted.times, (first + _REACH + 1) * dt))
-        self.step_count = int(np.ceil(wanted.times[-1] / dt)) + _REACH
+            readable = schedule.time(np.array([first + SPARE + 1]))
+            self.sampled = int(np.searchsorted(wanted.times, readable[0]))
 
     def take(self, new_rows: Floats) -> Block:
-        rows, first = np.concatenate([self._rows, new_rows]), self._first_row
-        last = first + len(rows) - 1
-        ready = np.searchsorted(self._wanted.times, (last - _REACH + 1e-3) * self._dt, "right")
-        position = self._wanted.times[self.sampled : ready] / self._dt - first
-        self._rows = rows[-2 * _REACH - 2 :].copy()
-        self._first_row = last + 1 - len(self._rows)
+        rows = np.concatenate([self._rows, new_rows])
+        steps = self._first_row + np.arange(len(rows))
+        (reached,) = self.schedule.time(steps[-1:] - SPARE + 1e-3)
+        wanted = self._wanted.times[self.sampled : np.searchsorted(self._wanted.times, reached)]
+        self._rows = rows[-2 * SPARE - 2 :].copy()
+        self._first_row += len(rows) - len(self._rows)
 
         def sample(term: Term, columns: slice) -> Floats:
             values = rows[:, columns]
             if term.slope:
                 conductance, voltage = np.split(values, 2, axis=1)
                 values = conductance * np.diff(voltage, axis=0, prepend=voltage[:1])
-            exact = np.maximum(position - term.lead, 0)
+            exact = np.interp(wanted, self.schedule.time(steps + term.lead), np.arange(len(rows)))
             below = np.floor(exact + 1e-7).astype(int)
             fraction = (exact - below)[:, None]
             if not (fraction > 1e-7).any():
                 return values[below]
             return np.asarray(values[below] + fraction * (values[below + 1] - values[below]))
 
-        times = np.arange(first, last + 1, dtype=np.float64) * self._dt
-        spikes = self._spikes(rows, times, len(new_rows))
-        return self._block(len(position), sample, spikes)
+        spikes = self._spikes(rows, self.schedule.time(steps), len(new_rows))
+        return self._block(len(wanted), sample, spikes)
 
 
 class VariableReadout(_Readout):
@@ -159,10 +157,3 @@ class VariableReadout(_Readout):
             return np.asarray(base + np.einsum("ns,nsc->sc", weights[1:], values[nodes[1:]] - base))
 
         return self._block(len(wanted), sample, self._spikes(rows, times, len(new_rows)))
-
-
-def diverged(what: str, time: float) -> SimulationError:
-    return SimulationError(
-        f"the run went non-finite ({what}, by {time:g} ms). A stimulus or parameter is "
-        "probably far outside the model's range, or dt is much too coarse"
-    )

@@ -17,7 +17,7 @@ from rodneuron.engine.model.junctions import PORTS
 from rodneuron.errors import UnknownNameError
 from rodneuron.models.schema import Variable
 
-_NOISY = {"photons": "PhotonNoise", "hcn_open": "ChannelNoise"}
+COUNTED = {"photons": "PhotonNoise", "hcn_open": "ChannelNoise"}
 _COUNTS = {
     noise.ABSORB: Variable("photons", "photons", "R*", lead=0),
     noise.CHANNELS: Variable("hcn_open", dict.fromkeys(("n2", "n3", "n4"), 1.0), "channels"),
@@ -49,6 +49,7 @@ class Trace:
     unit: str
     terms: list[Term] = field(default_factory=list)
     injected: float | Floats = 0.0
+    cells: Ints | None = None  # if they are not those of its Recording
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,10 @@ class Recording:
     times: Floats
     spiking: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     thresholds: Floats = field(default_factory=lambda: np.empty(0))
+
+    def cells_of(self, name: str) -> Ints:
+        own = self.channels[name].cells
+        return self.cells if own is None else own
 
 
 def of(
@@ -118,8 +123,8 @@ class _Catalogue:
     def _refusal(self, name: str, offered: list[str]) -> str:
         if name == "i_clamp":
             return "i_clamp can only be recorded with a VoltageClamp"
-        if name in _NOISY:
-            return f"{name} can only be recorded from cells under {_NOISY[name]}()"
+        if name in COUNTED:
+            return f"{name} can only be recorded from cells under {COUNTED[name]}()"
         for mechanism in (group.synapse.mechanism for group in self._network.synapses):
             if name in (mechanism.current, *(variable.name for variable in mechanism.variables)):
                 return f"{name} is recorded from postsynaptic cells; choose those with cells=..."

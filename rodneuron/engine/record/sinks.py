@@ -1,6 +1,7 @@
 """Where the blocks of a run go: into memory, or into a file."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,13 @@ _SPIKES = "spikes"
 
 
 class Sink:
-    """Takes blocks whose rows are rising cells, for a result whose rows are `cells`."""
+    """Takes blocks whose rows are rising cells, for a result whose rows are `cells`.
 
-    def __init__(self, wanted: Recording, cells: Ints) -> None:
-        self._spiking = wanted.spiking
+    With `trials`, those are the cells of as many copies of a network of `size` cells.
+    """
+
+    def __init__(self, wanted: Recording, cells: Ints, trials: int | None, size: int) -> None:
+        self._spiking, self._trials, self._size = wanted.spiking, trials, size
         self._spikes: list[tuple[Ints, Floats]] = [(cells[:0], np.empty(0))]
         shuffled = (np.diff(cells) < 0).any()
         self._rows = np.searchsorted(wanted.cells, cells) if shuffled else slice(None)
@@ -27,9 +31,13 @@ class Sink:
             self._spikes.append(block.spikes)
 
     @property
-    def spikes(self) -> dict[int, Floats]:
+    def spikes(self) -> dict[int, Any]:
         cells, times = self._all_spikes()
-        return {cell: np.sort(times[cells == cell]) for cell in self._spiking.tolist()}
+        trains = {cell: np.sort(times[cells == cell]) for cell in self._spiking.tolist()}
+        if not self._trials:
+            return trains
+        offsets = range(0, self._trials * self._size, self._size)
+        return {c: [trains[c + offset] for offset in offsets] for c in trains if c < self._size}
 
     def _all_spikes(self) -> tuple[Ints, Floats]:
         cells, times = zip(*self._spikes, strict=True)
@@ -37,20 +45,34 @@ class Sink:
 
 
 class MemorySink(Sink):
-    def __init__(self, wanted: Recording, cells: Ints) -> None:
-        super().__init__(wanted, cells)
+    def __init__(self, wanted: Recording, cells: Ints, trials: int | None, size: int) -> None:
+        super().__init__(wanted, cells, trials, size)
         # Sample by sample, which is the order in which blocks fill it.
-        self.data = {name: np.empty((len(wanted.times), len(cells))).T for name in wanted.channels}
+        self._samples = {
+            name: np.empty((len(wanted.times), len(cells))) for name in wanted.channels
+        }
+
+    @property
+    def data(self) -> dict[str, Floats]:
+        shape = (self._trials, -1) if self._trials else (-1,)
+        return {n: np.moveaxis(x.reshape(len(x), *shape), 0, -1) for n, x in self._samples.items()}
+
+    def emptied(self) -> "MemorySink":
+        """The same sink, for a pass that replaces the last."""
+        del self._spikes[1:]
+        return self
 
     def add(self, block: Block) -> None:
         super().add(block)
         for name, values in block.data.items():
-            self.data[name][:, block.start : block.start + values.shape[1]] = values[self._rows]
+            self._samples[name][block.start : block.start + values.shape[1]] = values[self._rows].T
 
 
 class FileSink(Sink):
-    def __init__(self, wanted: Recording, cells: Ints, path: Path) -> None:
-        super().__init__(wanted, cells)
+    def __init__(
+        self, wanted: Recording, cells: Ints, trials: int | None, size: int, path: Path
+    ) -> None:
+        super().__init__(wanted, cells, trials, size)
         self.stream = Stream(path)
         self._waiting: Snapshot | None = None
 

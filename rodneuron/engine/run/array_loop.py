@@ -5,6 +5,7 @@ to remove those.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -18,21 +19,44 @@ from rodneuron.engine.process import host
 class ArrayLoop:
     """Advances an assembly, and returns a row of `locations` for each step."""
 
-    def __init__(self, assembly: Assembly, locations: list[Location], dt: float) -> None:
-        self._ports, self._dt = assembly.ports, dt
-        self._drives = assembly.pointers([inlet.location for inlet in assembly.ports])
+    def __init__(self, assembly: Assembly, locations: list[Location]) -> None:
+        self._assembly, self._ports = assembly, assembly.ports
+        self._drives = assembly.pointers([port.location for port in assembly.ports])
         self._probes = assembly.pointers(locations)
         self._changes, self._rows, self._out = (host.vector() for _ in range(3))
 
-    def start(self, restore: Callable[[], None] | None = None) -> Floats:
+    def start(self, dt: float, restore: Callable[[], None] | None = None) -> Floats:
+        self._drives.write(np.zeros(self._drives.count))
         neuron().finitialize()
         if restore:
             restore()
         return self._probes.read()[None]
 
-    def advance(self, steps: Ints) -> Floats:
+    def advance(self, steps: Ints, dt: float, next_dt: float) -> Floats:
+        """Take `steps` of `dt` ms, or the one step that leads over to those of `next_dt`."""
+        h = neuron()
+        if next_dt == dt:
+            h.dt = dt
+            return self._advance(steps, dt)
+        # States run half a step ahead, so they must move by the mean of both steps while the
+        # voltage moves by dt. A larger capacitance is a shorter step for the voltage alone.
+        h.dt, usual = (dt + next_dt) / 2, self._capacitances.read()
+        h.t = (steps[0] + 0.5) * dt - h.dt / 2
+        self._capacitances.write(usual * h.dt / dt)
+        rows = self._advance(steps, dt)
+        self._capacitances.write(usual)
+        h.t = (steps[0] + 1) * dt
+        return rows
+
+    @cached_property
+    def _capacitances(self) -> host.Pointers:
+        parts = [(p.members, s) for p in self._assembly.network.populations for s in p.sections]
+        places = [Location(place, cells, "cm") for cells, part in parts for place in part.places]
+        return self._assembly.pointers(places)
+
+    def _advance(self, steps: Ints, dt: float) -> Floats:
         drives, probes = self._drives, self._probes
-        changed, values = self._drive_rows(steps)
+        changed, values = self._drive_rows(steps, dt)
         host.helpers().steps(
             host.fill(self._changes, changed),
             host.fill(self._rows, values),
@@ -47,13 +71,13 @@ class ArrayLoop:
     def close(self) -> None:
         pass
 
-    def _drive_rows(self, steps: Ints) -> tuple[Floats, Floats]:
-        """Which steps change an inlet, and the value of every inlet at those."""
+    def _drive_rows(self, steps: Ints, dt: float) -> tuple[Floats, Floats]:
+        """Which steps change a port, and the value of every port at those."""
         if not self._ports:
             return np.zeros(len(steps)), np.empty(0)
-        means = [inlet.means(steps, self._dt) for inlet in self._ports]
+        means = [port.means(steps, dt) for port in self._ports]
         pairs = list(zip(self._ports, means, strict=True))
-        moved = np.any([inlet.moves(steps, self._dt, mean) for inlet, mean in pairs], axis=0)
+        moved = np.any([port.moves(steps, dt, mean) for port, mean in pairs], axis=0)
         changed = np.append(True, moved)
-        rows = [inlet.values(steps[changed], self._dt, mean[:, changed]) for inlet, mean in pairs]
+        rows = [port.values(steps[changed], dt, mean[:, changed]) for port, mean in pairs]
         return changed.astype(float), rows[0] if len(rows) == 1 else np.hstack(rows)

@@ -18,8 +18,8 @@ _NEVER = 1e9  # as a threshold and as a delay
 class CoreLoop(VectorLoop):
     """Each advance copies the model to CoreNEURON, runs it there and copies it back."""
 
-    def __init__(self, assembly: Assembly, locations: list[Location], dt: float) -> None:
-        super().__init__(assembly, locations, dt)
+    def __init__(self, assembly: Assembly, locations: list[Location]) -> None:
+        super().__init__(assembly, locations)
         h, parallel = neuron(), host.context()
         self._outputs: list[Any] = []
         # CoreNEURON names each thread after a gid in it.

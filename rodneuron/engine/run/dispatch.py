@@ -1,7 +1,8 @@
 """Runs a job where its solver says: in this process, in a worker, or shared between ranks."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -10,18 +11,21 @@ from rodneuron.engine.model import tiling
 from rodneuron.engine.process import ranks, worker
 from rodneuron.engine.record import recording
 from rodneuron.engine.record.readout import Block
-from rodneuron.engine.run import runner
 from rodneuron.engine.run.runner import Job, Solver
 from rodneuron.results.checkpoints import Snapshot
 
+_T = TypeVar("_T")
 
-def blocks(job: Job, solver: Solver, everywhere: bool) -> Generator[Block, None, None]:
-    """The recording of all cells, on rank 0 or, with `everywhere`, on every rank."""
+
+def stream(
+    run: Callable[[Job, Solver], Iterator[_T]], job: Job, solver: Solver, everywhere: bool
+) -> Generator[_T | Block, None, None]:
+    """What `run` yields. Blocks hold all cells, on rank 0 or, with `everywhere`, on every rank."""
     if solver.ranks > 1:
-        yield from _shared(job, solver, everywhere)
+        yield from _shared(run, job, solver, everywhere)
         return
     # A process can load only one CoreNEURON library, and that must stay the host's choice.
-    alone = worker.stream(runner.run, job, solver, apart=solver.engine == "coreneuron")
+    alone = worker.stream(run, job, solver, apart=solver.engine == "coreneuron")
     try:
         while (block := ranks.on_first(next, alone, None)) is not None:
             yield block
@@ -29,15 +33,19 @@ def blocks(job: Job, solver: Solver, everywhere: bool) -> Generator[Block, None,
         alone.close()
 
 
-def _shared(job: Job, solver: Solver, everywhere: bool) -> Iterator[Block]:
+def _shared(
+    run: Callable[[Job, Solver], Iterator[_T]], job: Job, solver: Solver, everywhere: bool
+) -> Iterator[_T | Block]:
     owners, wanted = tiling.owners(job.network, solver.ranks), job.recording
     tile = job.network.tile(owners == ranks.mine())
     here = wanted.cells[tile.present[wanted.cells]]
     local = recording.of(tile, job.inputs, tuple(wanted.channels), here, wanted.times)
     rows = [np.flatnonzero(owners[wanted.cells] == rank) for rank in range(solver.ranks)]
     gather = ranks.from_all if everywhere else ranks.to_first
-    for block in runner.run(replace(job, network=tile, recording=local), solver):
-        if parts := gather(block):
+    for item in run(replace(job, network=tile, recording=local), solver):
+        if not isinstance(item, Block):
+            yield item
+        elif parts := gather(cast(Block, item)):
             yield _joined(parts, rows)
 
 

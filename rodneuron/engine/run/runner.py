@@ -1,8 +1,8 @@
 """Builds a model in an unoccupied NEURON, advances it in chunks, and frees it."""
 
 import time
-from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,14 +14,16 @@ from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.ports import Location
+from rodneuron.engine.model.schedule import Schedule
 from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host, ranks
-from rodneuron.engine.record.readout import Block, FixedReadout, VariableReadout, diverged
+from rodneuron.engine.record.readout import Block, FixedReadout, VariableReadout
 from rodneuron.engine.record.recording import Recording
 from rodneuron.engine.run import snapshot
 from rodneuron.engine.run.array_loop import ArrayLoop
 from rodneuron.engine.run.coreneuron import CoreLoop
 from rodneuron.engine.run.vector_loop import VectorLoop
+from rodneuron.errors import SimulationError
 from rodneuron.results.checkpoints import Snapshot
 
 # Compartment-steps between looks at the progress bar, Ctrl-C and NaN: about 0.2 s.
@@ -47,93 +49,141 @@ class Job:
 
 @dataclass(frozen=True)
 class Solver:
-    """A second-order fixed step of `dt` ms or, if that is None, CVODE at `atol`."""
+    """A second-order fixed step of `dt` ms or, if that is None, CVODE at `atol`.
+
+    A `graded` step is shorter just after a current or clamp edge, and longer well after any edge.
+    """
 
     dt: float | None = None
     atol: float | None = None
+    graded: bool = False
     engine: str = "neuron"
     threads: int = 1
     ranks: int = 1
 
 
 def run(job: Job, solver: Solver) -> Iterator[Block]:
-    """The recording, a block at a time."""
+    """One pass over a job, with no check of its error, a block at a time."""
+    with built(job, solver) as model:
+        yield from model.blocks(solver, job.resumed)
+
+
+def collect(job: Job, solver: Solver) -> dict[str, Floats]:
+    """The whole of `run`, as [cell, sample] for each recorded name."""
+    blocks = list(run(job, solver))
+    return {name: np.hstack([block.data[name] for block in blocks]) for name in blocks[0].data}
+
+
+@contextmanager
+def built(job: Job, solver: Solver) -> Iterator["Model"]:
+    """The job's cells in NEURON, ready for `solver` or for any that differs only in its step."""
     with ExitStack() as cleanup:
         cleanup.enter_context(host.borrowed())
         assembly = Assembly(job.network, job.inputs, job.rest)
         cleanup.callback(assembly.free)
         assembly.partition(solver.threads)
         assembly.transfers.commit()
-        everyone = np.flatnonzero(job.network.present)
-        unrecorded = np.setdiff1d(everyone, job.recording.cells, assume_unique=True)
-        watched = unrecorded if "v" in job.recording.channels else everyone
-        voltages = assembly.pointers([Location("inner", watched, "v")])
-        blocks = (
-            _variable(assembly, job, solver)
-            if solver.dt is None
-            else _fixed(assembly, job, solver, solver.dt)
-        )
-        for block in cleanup.enter_context(closing(blocks)):
-            if not np.isfinite(voltages.read()).all():
-                raise diverged("v", block.time)
-            yield block
+        loop, chunk = _loop(job, solver)
+        locations = _readout(job, solver, 0).locations
+        yield Model(job, assembly, cleanup.enter_context(closing(loop(assembly, locations))), chunk)
 
 
-def collect(job: Job, solver: Solver) -> dict[str, Floats]:
-    """The whole recording, as [cell, sample] for each channel."""
-    blocks = list(run(job, solver))
-    return {name: np.hstack([block.data[name] for block in blocks]) for name in blocks[0].data}
+def _readout(job: Job, solver: Solver, begin: int) -> FixedReadout | VariableReadout:
+    if solver.dt is None:
+        return VariableReadout(job.inputs, job.recording)
+    tstop = float(job.recording.times[-1])
+    schedule = Schedule.uniform(solver.dt, tstop)
+    schedule = Schedule.graded(solver.dt, tstop, job.inputs) if solver.graded else schedule
+    return FixedReadout(job.inputs, job.recording, schedule, begin)
 
 
-def _fixed(assembly: Assembly, job: Job, solver: Solver, dt: float) -> Generator[Block, None, None]:
-    h, begin = neuron(), job.resumed.step if job.resumed else 0
-    h.dt, h.secondorder = dt, 2
-    assembly.aim_clamps(second_order=True)
-    readout = FixedReadout(job.inputs, job.recording, dt, begin)
-    route, chunk = _route(job, solver)
-    with closing(route(assembly, readout.locations, dt)) as stepper:
-        restore = partial(snapshot.restore, assembly, job.resumed) if job.resumed else None
-        yield readout.take(stepper.start(restore))
-        due = time.monotonic() + (job.checkpoint or 0)
-        for first in range(begin, readout.step_count, chunk):
-            stop = min(first + chunk, readout.step_count)
-            block = readout.take(stepper.advance(np.arange(first, stop)))
-            if job.checkpoint is not None and stop < readout.step_count:
-                now = time.monotonic()
-                if any(ranks.from_all(now >= due) if solver.ranks > 1 else [now >= due]):
-                    block.snapshot = snapshot.take(assembly, stop)
-                    due = time.monotonic() + job.checkpoint
-            yield block
-
-
-def _route(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
+def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
     """What advances the model, and by how many steps at a time; the same on every rank."""
     size = (job.network.whole or job.network).compartment_count
     if solver.engine == "coreneuron":
         return CoreLoop, max(_CORE_CHUNKS * job.chunk // (size + 60), 5)
     simple = size <= _FEW and solver.ranks == 1 and job.checkpoint is None and not job.inputs.films
-    return VectorLoop if simple else ArrayLoop, max(
-        job.chunk // (size // (solver.ranks * solver.threads) + 6), 5
-    )
+    chunk = max(job.chunk // (size // (solver.ranks * solver.threads) + 6), 5)
+    return VectorLoop if (simple and not solver.graded) or solver.dt is None else ArrayLoop, chunk
 
 
-def _variable(assembly: Assembly, job: Job, solver: Solver) -> Generator[Block, None, None]:
-    cvode, tstop = host.cvode(), job.recording.times[-1]
-    cvode.active(1)
-    cvode.atol(solver.atol)
-    cvode.rtol(_RTOL)
-    cvode.maxstep(min([_LONGEST_STEP, *(source.longest_step for source in job.inputs.sources)]))
-    readout = VariableReadout(job.inputs, job.recording)
-    affordable = _CHUNK / 5 / (job.network.compartment_count + 6)
-    reached, span = 0.0, max(affordable / 5, 1)
-    with closing(VectorLoop(assembly, readout.locations, None)) as tape:
-        rows = tape.start()
+class Model:
+    """A job that has been built, and can be run any number of times."""
+
+    def __init__(
+        self, job: Job, assembly: Assembly, loop: VectorLoop | ArrayLoop, chunk: int
+    ) -> None:
+        self.job, self._assembly, self._loop, self._chunk = job, assembly, loop, chunk
+        unwatched = job.network.present.copy()
+        for name in job.recording.channels:
+            unwatched[job.recording.cells_of(name)] &= name.partition(" ")[0] != "v"
+        self._voltages = assembly.pointers([Location("inner", np.flatnonzero(unwatched), "v")])
+        self._used = False
+
+    def blocks(
+        self, solver: Solver, resumed: Snapshot | None = None, checkpoints: bool = True
+    ) -> Iterator[Block]:
+        """One pass from rest, or from `resumed`. If it diverges on any rank, it raises on all."""
+        if self._used:
+            self._assembly.rest.impose(self.job.network, self._assembly.sections)
+        self._used = True
+        host.context().set_maxstep(max(100, 4 * (solver.dt or 0)))
+        readout = _readout(self.job, solver, resumed.step if resumed else 0)
+        if isinstance(readout, VariableReadout):
+            return map(self._finite, self._variable(readout, solver))
+        return self._fixed(readout, resumed, self.job.checkpoint if checkpoints else None)
+
+    def _finite(self, block: Block) -> Block:
+        failures = [block.failure]
+        if not np.isfinite(self._voltages.read()).all():
+            failures.append(("v", block.time))
+        for failure in filter(None, ranks.from_all(next(filter(None, failures), None))):
+            raise _diverged(*failure)
+        return block
+
+    def _fixed(
+        self, readout: FixedReadout, resumed: Snapshot | None, checkpoint: float | None
+    ) -> Iterator[Block]:
+        h, assembly = neuron(), self._assembly
+        schedule, begin = readout.schedule, resumed.step if resumed else 0
+        h.dt, h.secondorder = schedule.dt[0], 2
+        assembly.aim_clamps(second_order=True)
+        restore = partial(snapshot.restore, assembly, resumed) if resumed else None
+        yield self._finite(readout.take(self._loop.start(h.dt, restore)))
+        due = time.monotonic() + (checkpoint or 0)
+        # Long steps must not make for blocks of very many samples.
+        span = self._chunk * float(np.median(np.diff(self.job.recording.times)))
+        for stop, steps, dt, next_dt in schedule.chunks(begin, self._chunk, span):
+            block = self._finite(readout.take(self._loop.advance(steps, dt, next_dt)))
+            unfinished = checkpoint is not None and stop < schedule.count
+            if unfinished and any(ranks.from_all(time.monotonic() >= due)):
+                block.snapshot = snapshot.take(assembly, stop)
+                due = time.monotonic() + (checkpoint or 0)
+            yield block
+
+    def _variable(self, readout: VariableReadout, solver: Solver) -> Iterator[Block]:
+        job, loop, cvode = self.job, self._loop, host.cvode()
+        assert isinstance(loop, VectorLoop)
+        cvode.active(1)
+        cvode.atol(solver.atol)
+        cvode.rtol(_RTOL)
+        cvode.maxstep(min([_LONGEST_STEP, *(source.longest_step for source in job.inputs.sources)]))
+        affordable = _CHUNK / 5 / (job.network.compartment_count + 6)
+        reached, span, tstop = 0.0, max(affordable / 5, 1), job.recording.times[-1]
+        rows = loop.start(None)
         while reached < tstop:
             reached = min(reached + span, tstop)
             try:
-                rows = np.concatenate([rows, tape.solve(reached)])
+                rows = np.concatenate([rows, loop.solve(reached)])
             except RuntimeError:
-                raise diverged("CVODE cannot go on", neuron().t) from None
+                raise _diverged("CVODE cannot go on", neuron().t) from None
             yield readout.take(rows[:, :-1], rows[:, -1], reached)
             span *= min(affordable / len(rows), 4)
             rows = rows[:0]
+
+
+def _diverged(what: str, time: float) -> SimulationError:
+    return SimulationError(
+        f"the run went non-finite ({what}, by {time:g} ms). A stimulus or parameter is "
+        "probably far outside the model's range, or dt is much too coarse"
+    )

@@ -21,29 +21,27 @@ class VectorLoop:
     Under CVODE (`dt` is None) each row ends with its time.
     """
 
-    def __init__(self, assembly: Assembly, locations: list[Location], dt: float | None) -> None:
-        h = neuron()
-        self._dt = dt
+    def __init__(self, assembly: Assembly, locations: list[Location]) -> None:
         self._playback = Playback(assembly)
-        self._playback.load(dt)
+        self._width = sum(len(location.cells) for location in locations)
         self._vectors = []
         for location in locations:
             for before, after in assembly.bindings(location):
                 self._vectors.append(host.vector().record(*before, **after))
-        if dt is None:
-            self._vectors.append(host.vector().record(h._ref_t))
 
-    def start(self, restore: Callable[[], None] | None = None) -> Floats:
-        host.context().set_maxstep(max(10, 4 * (self._dt or 0)))
+    def start(self, dt: float | None, restore: Callable[[], None] | None = None) -> Floats:
+        self._playback.load(dt)
+        if dt is None and len(self._vectors) == self._width:
+            self._vectors.append(host.vector().record(neuron()._ref_t))
         neuron().finitialize()
         if restore:
             restore()
             neuron().frecord_init()
         return self._take()
 
-    def advance(self, steps: Ints) -> Floats:
-        assert self._dt is not None
-        self._run(steps, self._dt)
+    def advance(self, steps: Ints, dt: float, next_dt: float) -> Floats:
+        assert dt == next_dt
+        self._run(steps, dt)
         return self._take() if self._vectors else np.empty((len(steps), 0))
 
     def _run(self, steps: Ints, dt: float) -> None:

@@ -83,7 +83,7 @@ def test_every_parameter_of_diffusion_changes_what_neuron_computes(name):
     light = rn.Flash(photons=10), rn.PhotonNoise()
     rod = rn.Rod("mouse", cascade=name, compartments=3, segments={"outer": 3})
     cells = (rod.replace(**change) for change in changes)
-    runs = [rn.simulate(cell, *light, tstop=100, seed=1)["i_photo"][0] for cell in cells]
+    runs = [rn.simulate(cell, *light, tstop=100, seed=1)["v"][0] for cell in cells]
     assert without_effect([p.name for p in parameters], [np.array(runs)]) == []
 
 

@@ -34,8 +34,8 @@ _FACTORS = {
     },
 }
 _FORMULAS = {
-    "mouse": "π * photon_flux * transmission * collecting_area * pupil_area / retina_area "
-    "(recalled, and uncertain severalfold)",
+    "mouse": "π * photon_flux * transmission * collecting_area * pupil_area / retina_area\n"
+    "    (a recalled formula, uncertain severalfold)",
     "human": "per_troland * pupil_area",
 }
 
@@ -99,12 +99,12 @@ class Eye:
         return self.scotopic_ratio * self.factor * values
 
     def __repr__(self) -> str:
-        source = f"= {_FORMULAS[self.species]}" if self._factors else "(given)"
+        source = f"\n  = {_FORMULAS[self.species]}" if self._factors else " (given)"
         rows = [
             ("scotopic_ratio", _Factor(self.scotopic_ratio, "", "given")),
             *self._factors.items(),
         ]
         return "\n".join(
-            [f"{self.species} eye: {self.factor:.4g} R* per scotopic cd·s/m² {source}"]
+            [f"{self.species} eye: {self.factor:.4g} R* per scotopic cd·s/m²{source}"]
             + [f"  {n} = {f'{f.value:.4g} {f.unit}'.strip()} ({f.origin})" for n, f in rows]
         )

@@ -16,33 +16,7 @@ _CASCADE_ACTIVATION = "f(t) = 1 - J(t) / J(0), where J is the cascade's circulat
 
 
 class Estimates:
-    """A fitted model, with its errors.
-
-    model: an ordinary Cascade, Rod, Cone or AWave. The recording is gain * model + offset, after
-        the filter and the delay.
-    parameters, errors, bounds: of each free parameter, by name, in the model's units. The
-        errors are standard errors; infinite for a parameter with no effect. An a-wave's include
-        `r_max`. `bounds` also has those of a free delay and collecting area.
-    on_bounds: "lower" or "upper", for each parameter that sits on a bound.
-    correlation: between the estimates, in the order of `parameters`.
-    gain, offset, gain_error, offset_error: the errors are None where the value was held. With
-        offset="each", `offset` has a value for each sweep, and no error.
-    filter: the Bessel filter that the model went through, or None.
-    delay, collecting_area, delay_error, collecting_area_error: in ms and µm². The errors are None
-        where the value was held, and so is the area if there was none.
-    eye: what converted the strengths from cd·s/m², or None.
-    photons: the R* of each sweep's flash; None unless each sweep had just one.
-    formula: for an a-wave, the equations that were fitted; otherwise None.
-    recording: what was fitted. `fitted` and `residuals` (recording - fitted) match its `values`.
-    used: which of those samples were fitted.
-    window: the first and last fitted time, in ms.
-    rms_error: over the window, in the recording's `unit` (pA or mV).
-    relative_error: Hamer's relLSQerr: the mean square of residuals over each sweep's peak.
-    variance_explained: 1 - residual sum of squares / total sum of squares, over the window.
-    variance_explained_outside: the same for the samples outside it; None if there are none.
-    assumptions: what the fit took for granted.
-    notes: the warnings that the fit gave.
-    """
+    """The attributes of a `Fit`, whose docstring describes them."""
 
     def __init__(
         self,

@@ -88,14 +88,16 @@ def fit(
     progress: whether a long fit shows a progress bar.
     """
     variable = options.variable(model, recording)
-    erg, is_formula = variable == "a_wave", isinstance(model, AWave)
+    erg = variable == "a_wave"
+    if fixed is not None and not isinstance(fixed, Mapping):
+        fixed = dict.fromkeys(checks.names("fixed", fixed))
     checks.choice("error", error, ("plain", "relative"))
     restarts, seed = checks.integer("restarts", restarts), checks.integer("seed", seed)
     gain = ("free" if variable == "i_photo" else 1.0) if gain is None else gain
     gain = options.number_or("gain", gain, "positive")
     offset = ("each" if erg else "free") if offset is None else offset
     offset = options.number_or("offset", offset, "any", "each")
-    delay = ("free" if erg and not is_formula else 0) if delay is None else delay
+    delay = ("free" if erg and not isinstance(model, AWave) else 0) if delay is None else delay
     settings, free_settings = options.settings(delay, collecting_area, erg)
     low_pass = options.low_pass(filter, recording)
     experiment = describe(
@@ -113,22 +115,16 @@ def fit(
     mistaken = erg_signs(recording, experiment.origin) if variable == "v" else None
     chosen: dict[str, object] = {"error": error, "restarts": restarts, "seed": seed}
     if erg:
-        if is_formula and any(len(sweep) > 1 for sweep in experiment.sweeps):
-            raise BadValueError("the a-wave's formula takes one flash in darkness; fit a cascade")
         share = checks.optional("leading_edge", leading_edge, "positive")
         chosen["leading_edge"] = checks.optional("leading_edge", share, "fraction")
         used, trough = on_leading_edge(recording, experiment, window, share)
-        formula = model if isinstance(model, AWave) else AWave(eye.species if eye else "mouse")
-        fixed = (
-            fixed if fixed is None or isinstance(fixed, Mapping) else checks.names("fixed", fixed)
-        )
-        settings += options.a_wave_settings(formula, None if "r_max" in (fixed or ()) else trough)
+        settings += options.a_wave_settings(model, experiment, eye, fixed, trough)
         free_settings = ["r_max", *free_settings]
     else:
         used = in_window(recording, window)
     model, free_space = space.define(model, variable, free, fixed, bounds, settings, free_settings)
     samples = Samples.of(recording, experiment, used, offset == "each", erg)
-    samples.require_enough(len(free_space.names))
+    samples.require_enough(free_space)
 
     origin = np.zeros(len(free_space.names))
     prediction, _ = Prediction(
@@ -138,9 +134,7 @@ def fit(
         samples.times,
         low_pass,
         free_space.settings,
-        dict(zip(free_space.names, free_space.low, strict=True)).get("delay")
-        if "delay" in free_space.settings
-        else None,
+        free_space.least_delay,
     ).prepared(free_space.named(origin))
     data, weights = np.nan_to_num(samples.data), samples.weights(error)
     problem = Problem(prediction, free_space, data, weights, gain, offset)

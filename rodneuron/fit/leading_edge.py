@@ -10,6 +10,7 @@ from rodneuron.errors import BadValueError
 WINDOW = (-20.0, 20.0)
 _LATEST_TROUGH = 150.0
 SHOWN = 20.0  # beyond the fitted samples
+_ARTEFACT = 1.5  # until then no rod has responded, but the lamp may be picked up
 _SMOOTHING = 1.0
 
 
@@ -22,6 +23,7 @@ def find(
     window: each sweep's first and last time to fit, on that clock.
     share: the fit of a sweep also ends where it passes this share of its trough.
     """
+    sweeps = np.where((since > 0) & (since <= _ARTEFACT), np.nan, sweeps)
     used = (since >= window[:, :1] - 1e-9) & (since <= window[:, 1:] + 1e-9) & ~np.isnan(sweeps)
     deepest = 0.0
     for mask, t, sweep in zip(used, since, sweeps, strict=True):

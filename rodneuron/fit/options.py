@@ -1,5 +1,6 @@
 """Checks of a fit's options, and what each means when it is not given."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Literal
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from rodneuron import checks
 from rodneuron.analysis.a_wave import AWave
+from rodneuron.analysis.eye import Eye
 from rodneuron.data.recording import Recording
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.filters import Bessel
 from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.fit.experiment import Experiment
 from rodneuron.fit.prediction import Model
 from rodneuron.models.schema import Parameter
 
@@ -79,9 +82,18 @@ def settings(
     return found, [parameter.name for parameter, value in given if value == "free"]
 
 
-def a_wave_settings(formula: AWave, trough: float | None) -> list[Parameter]:
-    """tau_m and r_max as in `formula`, or with r_max starting at the data's deepest `trough`."""
-    start = formula.parameters["r_max"] if trough is None else trough
+def a_wave_settings(
+    model: Model,
+    experiment: Experiment,
+    eye: Eye | None,
+    fixed: Container[str] | None,
+    trough: float,
+) -> list[Parameter]:
+    """The a-wave's tau_m, and its r_max, which unless fixed starts at the deepest `trough`."""
+    if isinstance(model, AWave) and any(len(sweep) > 1 for sweep in experiment.sweeps):
+        raise BadValueError("the a-wave's formula takes one flash in darkness; fit a cascade")
+    formula = model if isinstance(model, AWave) else AWave(eye.species if eye else "mouse")
+    start = formula.parameters["r_max"] if "r_max" in (fixed or ()) else trough
     within = start * _R_MAX_FACTOR, start / _R_MAX_FACTOR
     r_max = replace(formula.definitions["r_max"], value=start, fitted_within=within)
     return [formula.definitions["tau_m"], r_max]

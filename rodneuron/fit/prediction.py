@@ -22,6 +22,7 @@ Values = Mapping[str, Floats]
 # Filters act on this many even samples, or more where those would be further apart than
 # _COARSEST ms. Straight lines between them then miss a response by about 1e-4 of its size.
 _SAMPLES, _COARSEST = 2000, 1.0
+_MERE_DELAY = 0.25  # ms: a filter that delays by less does nothing else to a cell's response
 
 
 @dataclass(frozen=True)
@@ -87,15 +88,16 @@ class Prediction:
     @property
     def _grid(self) -> Floats | None:
         """Even times at which to run the model, or None if it can be read directly."""
-        if self.filter is None and self.least_delay is None and self.variable != "a_wave":
+        filters = self.filter is not None and self.filter.delay > _MERE_DELAY
+        if not filters and self.least_delay is None and self.variable != "a_wave":
             return None
         delay = self.settings.get("delay", 0) if self.least_delay is None else self.least_delay
         end = max(self.times[-1] - delay, _COARSEST)
         return np.linspace(0, end, max(_SAMPLES, int(end / _COARSEST)) + 1)
 
     def _variants(self, cell: Cell) -> Trials:
-        grid = self._grid
-        times = self.times - self.settings.get("delay", 0) if grid is None else grid
+        lag = self.settings.get("delay", 0) + (self.filter.delay if self.filter else 0)
+        times = self.times - lag if self._grid is None else self._grid
         return Trials(cell, self.sweeps, "v" if self.variable == "v" else "i_photo", times)
 
     def _response(self, values: Values, light: Floats) -> Floats:

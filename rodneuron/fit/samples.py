@@ -11,9 +11,11 @@ from rodneuron.errors import BadValueError
 from rodneuron.fit import diagnostics, leading_edge, options
 from rodneuron.fit.experiment import Experiment, flash_of
 from rodneuron.fit.repeats import Repeats
+from rodneuron.fit.space import Space
 
 # ms: denser samples are averaged for the search, which loses nothing of a rod's response
 _BIN_WIDTH, _A_WAVE_BIN_WIDTH = 1.0, 0.1
+_EARLIEST = 1000.0  # ms by which any recording may run ahead of its light
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,9 @@ class Samples:
             raise BadValueError('a sweep is flat, so it has no peak for error="relative"')
         return np.sqrt(self.counts) / self.peaks[self.repeats.first, None]
 
-    def require_enough(self, free: int) -> None:
-        """Refuse too few samples to fix `free` parameters, or too many for the memory."""
-        count = np.count_nonzero(self.counts)
+    def require_enough(self, space: Space) -> None:
+        """Refuse too few samples to fix the free parameters, or too many for the memory."""
+        count, free = np.count_nonzero(self.counts), len(space.names)
         if count <= free + 2:
             raise BadValueError(
                 f"{count} samples over {np.ptp(self.times):.3g} ms cannot fix {free} "
@@ -84,6 +86,12 @@ class Samples:
             )
         if self.times[-1] <= 0:
             raise BadValueError("the window ends before the light begins")
+        delay, least = space.settings.get("delay", 0), space.least_delay or 0
+        if delay >= self.times[-1] or min(delay, least) < -max(self.times[-1], _EARLIEST):
+            raise BadValueError(
+                f"the delay is longer than the {self.times[-1]:g} ms that are fitted after the "
+                "light. Check delay=... (in ms) and its bounds"
+            )
         machine.require_memory(
             8 * 8 * self.counts.size * (free + 3) * machine.cores(),
             f"a fit to {self.counts.size:,} samples",

@@ -39,11 +39,15 @@ def starts(problem: Problem, restarts: int, seed: int) -> list[Attempt]:
 def descend(problem: Problem, attempts: list[Attempt], progress: bool) -> list[Attempt]:
     """Improve each attempt until it converges, or cannot catch up with the best."""
     attempts, active = list(attempts), list(range(len(attempts)))
+    # A formula is fitted sooner than a worker starts.
+    patience = np.inf if problem.prediction.solver is None else 0
     with bar(len(attempts), "starts done", "fitting", progress) as shown:
         shown.miniters = 0
         for rounds_left in reversed(range(_ROUNDS)):
             before = [attempts[index] for index in active]
-            after = batch.spread(partial(_advance, problem), before, progress=False)
+            after = batch.spread(
+                partial(_advance, problem), before, progress=False, patience=patience
+            )
             best = min(attempt.cost for attempt in (*attempts, *after))
             for index, old, new in zip(tuple(active), before, after, strict=True):
                 attempts[index] = new = _ordered(problem, new)

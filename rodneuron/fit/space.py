@@ -80,6 +80,12 @@ class Space:
         start, low, high = self.start[kept], self.low[kept], self.high[kept]
         return replace(self, names=names, start=start, low=low, high=high, exchange=exchange)
 
+    @property
+    def least_delay(self) -> float | None:
+        """The lower bound of the recording's delay, if that is free."""
+        free = "delay" in self.settings and "delay" in self.names
+        return float(self.low[self.names.index("delay")]) if free else None
+
     def on_bounds(self, x: Floats) -> dict[str, str]:
         """Which bound, "lower" or "upper", each parameter sits on, if any."""
         low, high = self.limits

@@ -5,13 +5,14 @@ out if others can make up for a change in it, since the fit would then have no s
 """
 
 _HAMER = ("tau_r", "tau_e", "nu", "beta_dark", "k_c", "n_ca", "n_cg")
+_GROSS = ("rn_gross", "rn_gross_diffusing")
 
 CASCADES: dict[str, tuple[str, ...]] = {
     "rn_hamer_i": (*_HAMER, "buffering"),
     "rn_hamer_d": (*_HAMER, "e_total", "k2"),
     "rn_chen": ("sigma", "phi", "eta", "gamma", "beta", "k_gc"),
     "rn_forti": ("alpha1", "epsilon", "beta1", "v_bar", "e_total", "k2"),
-    "rn_gross": ("k_r", "k_e", "nu", "beta_dark", "n_cyc", "buffering"),
+    **dict.fromkeys(_GROSS, ("k_r", "k_e", "nu", "beta_dark", "n_cyc", "buffering")),
     "rn_invergo": ("betasub", "RGStot", "RKtot", "betadark", "eT", "Kc1"),
 }
 
@@ -26,7 +27,7 @@ AMPLIFICATION = {
     "rn_hamer_d": "nu",
     "rn_chen": "gamma",
     "rn_forti": "epsilon",
-    "rn_gross": "nu",
+    **dict.fromkeys(_GROSS, "nu"),
     "rn_invergo": "betasub",
 }
 
@@ -36,7 +37,7 @@ EXCHANGEABLE: dict[str, tuple[str, ...]] = {
     "rn_hamer_i": ("tau_e", "tau_r"),
     "rn_hamer_d": ("tau_e", "tau_r"),
     "rn_chen": ("sigma", "phi", "eta"),
-    "rn_gross": ("k_r", "k_e"),
+    **dict.fromkeys(_GROSS, ("k_r", "k_e")),
 }
 
 # A fit to voltage also frees the strength of each of these currents that the cell has.

@@ -54,6 +54,14 @@ def test_the_formula_is_fitted_up_to_the_b_wave():
     assert fitted.plot().axes[0].get_ylabel() == "change in ERG (mV)"
 
 
+def test_artefacts_gaps_and_flashes_at_other_times_change_little():
+    values = np.array([np.interp(T - 5 * n, T, sweep) for n, sweep in enumerate(ergs(1))])
+    values[0, 41:43] -= 1.5
+    values[1, 1::2] = np.nan
+    fitted = fit(ELSEWHERE, erg(values, flash_start=[0, 5, 10, 15]))
+    assert_covers(fitted.parameters["amplification"], fitted.errors["amplification"], 5, 0.04)
+
+
 @quiet
 @pytest.mark.slow
 def test_the_errors_cover_the_truth_as_often_as_they_claim():

@@ -222,6 +222,8 @@ def test_restarts_give_the_same_fit_on_any_number_of_cores(recording, monkeypatc
         ({"photons": [13, 27]}, "2 flash strengths.*7 sweep"),
         ({"filter": 30}, "Bessel"),
         ({"delay": "auto"}, '"free" or a number'),
+        ({"delay": 1e6}, "delay is longer"),
+        ({"delay": "free", "bounds": {"delay": (-1e12, 0)}}, "delay is longer"),
         ({"free": "delay"}, "option delay="),
         ({"offset": "own"}, '"each", "free" or a number'),
         ({"collecting_area": 0}, "greater than zero"),

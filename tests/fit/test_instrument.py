@@ -98,6 +98,15 @@ def test_coarse_samples_are_filtered_as_finely_as_dense_ones():
     assert_allclose(fitted.fitted, recording.values, atol=0.01)
 
 
+def test_a_fast_filter_only_delays():
+    t, currents = family()
+    recording = recorded(t, [np.interp(t - 0.2, t, y) for y in currents], noise=0, cutoff=1680)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rn.RodNeuronWarning)
+        fitted = fit(CHEN, recording, photons=PHOTONS, **ONE)
+    assert fitted.parameters["gamma"] == pytest.approx(8, rel=1e-3)
+
+
 def test_the_files_cutoff_is_used_unless_another_filter_is_given():
     t, currents = family()
     recording = recorded(t[::5], filtered(t, currents, 30, 4)[:, ::5], cutoff=30)
@@ -237,6 +246,9 @@ def test_every_cascade_has_usual_parameters_and_an_amplification():
     for name in rn.models.names("cascade"):
         (mechanism,) = (model := rn.Cascade(name)).mechanisms
         listed = usual.CASCADES[mechanism.suffix]
+        for table in (usual.CASCADES, usual.AMPLIFICATION, usual.EXCHANGEABLE):
+            segmented = mechanism.in_segments or mechanism.suffix
+            assert table.get(segmented) == table.get(mechanism.suffix)
         assert usual.AMPLIFICATION[mechanism.suffix] in listed and set(listed) <= set(
             model.parameters
         )

@@ -1,8 +1,9 @@
-"""How well and how fast fits work: python -m benchmarks.fitting families | coverage | cone."""
+"""How well and how fast fits work: python -m benchmarks.fitting PART."""
 
 import argparse
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy.signal import bessel, lfilter
@@ -86,6 +87,49 @@ def cone(path: str) -> None:
     print(f"{fitted}\n{time.perf_counter() - began:.0f} s")
 
 
+def speed() -> None:
+    """CPU seconds in this one process. Run it in two checkouts to compare them."""
+    t, clean = family(START, 40)
+    start = rn.Cascade(START, tau_r=0.3, tau_e=1.6, nu=2500)
+    cases: dict[str, tuple[Recording, Any]] = {
+        "7 sweeps, every 40 ms": (noisy(t, clean, 0), PHOTONS),
+        "7 sweeps, every 1 ms": (noisy(*family(START, 1), 0), PHOTONS),
+        "7 sweeps, 10 times each": (noisy(t, np.tile(clean, (10, 1)), 0), PHOTONS * 10),
+    }
+    row(["Data", "CPU time (s)", "rms error (pA)"], heading=True)
+    for name, (recording, photons) in cases.items():
+        options: dict[str, Any] = {
+            "photons": photons,
+            "free": ("tau_r", "tau_e", "nu"),
+            "restarts": 0,
+        }
+        seconds = []
+        for _ in range(3):
+            began = time.process_time()
+            fitted = fit(start, recording, progress=False, **options)
+            seconds.append(time.process_time() - began)
+        row([name, min(seconds), f"{fitted.rms_error:.5f}"])
+
+
+def erg(sweep: str, flashes: str) -> None:
+    """The fits that docs/erg.md reports."""
+    formula = rn.analysis.AWave()
+    quick: dict[str, Any] = {"restarts": 0, "progress": False}
+    for channel in ("Vm_prime", "Vm_prime4"):
+        recording = read_recording(sweep, channel=channel, trigger="IN 7", erg=True)
+        # The flash is unknown, so A comes out as a thousandth of its product with the R*.
+        options = quick | {"photons": 1000, "window": (3556.3, 3756.3)}
+        for fixed in ({}, {"r_max": -0.32}):
+            print(fit(formula, recording, fixed=fixed, **options), end="\n\n")
+    where: dict[str, Any] = {"sheet": "Vm_prime", "time": "Time!Timestamp", "time_unit": "s"}
+    where |= {"strengths": "Intensity", "strength_unit": "photons/um2"}
+    recording = read_recording(flashes, unit="uV", erg=True, **where)
+    options = quick | {"collecting_area": 0.5, "flash_start": 0, "flash_duration": 2}
+    print(fit(formula, recording, window=(-100, 60), **options), end="\n\n")
+    options |= {"window": (-200, 1500), "leading_edge": None, "free": ["nu", "k_e", "k_r"]}
+    print(fit(rn.Cascade("gross2012"), recording, **options))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = parser.add_subparsers(dest="part", required=True)
@@ -94,6 +138,10 @@ def main() -> None:
     repeated.add_argument("--repeats", type=int, default=100)
     real = parts.add_parser("cone", help="half of ISETBio's EyeMovementsExample.mat")
     real.add_argument("path")
+    parts.add_parser("speed", help="the CPU time of three small fits")
+    ergs = parts.add_parser("erg", help="the two real ERGs of docs/erg.md")
+    ergs.add_argument("sweep", help="to_filter.abf of ElectroPhysiology.jl")
+    ergs.add_argument("flashes", help="test.xlsx of PhysiologyAnalysis.jl")
     arguments = vars(parser.parse_args())
     warnings.simplefilter("ignore", rn.RodNeuronWarning)
     globals()[arguments.pop("part")](**arguments)

@@ -13,7 +13,7 @@ from rodneuron.analysis.eye import Eye
 from rodneuron.checks import Floats
 from rodneuron.data.recording import Recording, erg_signs
 from rodneuron.descriptions.filters import Bessel
-from rodneuron.errors import BadValueError, SimulationError, warn
+from rodneuron.errors import SimulationError, warn
 from rodneuron.fit import assumptions, diagnostics, options, search, space, uncertainty
 from rodneuron.fit.experiment import Stimuli, describe
 from rodneuron.fit.leading_edge import SHOWN

@@ -13,7 +13,7 @@ from benchmarks.fitting import KINDS, NOISE, PHOTONS, noisy
 from rodneuron import cli, machine
 from rodneuron.data import Recording, read_recording
 from rodneuron.fit import fit, space, uncertainty
-from tests.data.test_recordings import real
+from tests.data.support import real
 from tests.support import reference, times
 
 FIG7 = rn.Cascade("hamer2000/fig7")

@@ -118,7 +118,7 @@ def erg(sweep: str, flashes: str) -> None:
     for channel in ("Vm_prime", "Vm_prime4"):
         recording = read_recording(sweep, channel=channel, trigger="IN 7", erg=True)
         # The flash is unknown, so A comes out as a thousandth of its product with the R*.
-        options = quick | {"photons": 1000, "window": (3556.3, 3756.3)}
+        options: dict[str, Any] = quick | {"photons": 1000, "window": (3556.3, 3756.3)}
         for fixed in ({}, {"r_max": -0.32}):
             print(fit(formula, recording, fixed=fixed, **options), end="\n\n")
     where: dict[str, Any] = {"sheet": "Vm_prime", "time": "Time!Timestamp", "time_unit": "s"}

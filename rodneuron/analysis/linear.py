@@ -104,6 +104,7 @@ class LinearNetwork:
         m, n = self._place(m, n)
         gamma: np.ndarray = self.gamma * (1 + 2e-3j * np.pi * f * self.time_constant)
         if membrane is not None:
+            checks.plain("membrane", membrane)
             lone = np.asarray(membrane)
             if not checks.array("membrane", np.abs(lone), "positive").shape == f.shape:
                 raise BadValueError("membrane must have one impedance for each frequency")

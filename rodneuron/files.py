@@ -5,12 +5,15 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from rodneuron.errors import BadTypeError, FileError, RodNeuronError
 
 PathLike = str | os.PathLike[str]
+
+_base: ContextVar[Path] = ContextVar("base")
 
 
 def as_path(path: PathLike) -> Path:
@@ -20,7 +23,17 @@ def as_path(path: PathLike) -> Path:
     text = os.fsdecode(path)
     if not text or "\0" in text:
         raise FileError(f"{text!r} is not a file name")
-    return Path(os.path.expanduser(text))
+    return _base.get(Path()) / os.path.expanduser(text)
+
+
+@contextmanager
+def relative_to(base: Path) -> Iterator[None]:
+    """Take file names as relative to `base`. Going there would let Python import from it."""
+    token = _base.set(base.absolute())
+    try:
+        yield
+    finally:
+        _base.reset(token)
 
 
 def existing(path: PathLike) -> Path:

@@ -1,6 +1,5 @@
 """Experiment files: the arguments of `simulate`, written in TOML."""
 
-import contextlib
 import tomllib
 from typing import Any
 
@@ -33,7 +32,7 @@ def read(path: files.PathLike) -> dict[str, Any]:
         if found.stat().st_size > _LARGEST:
             raise FileError(f"it is over {_LARGEST / 1e6:.0f} MB, too large for an experiment")
         data = tomllib.loads(files.decoded(found.read_bytes()))
-        with contextlib.chdir(found.parent):
+        with files.relative_to(found.parent):
             return _arguments(data)
     except tomllib.TOMLDecodeError as error:
         raise FileError(f"{found} is not valid TOML: {error}") from None

@@ -179,7 +179,7 @@ def build(model: Cell | Connected, *stimuli: Stimulus, seed: int | None = None) 
         ranks.require_same([model, list(stimuli), seed])
         inputs.seed = ranks.on_first(int, inputs.seed)
         tile = network.tile(tiling.owners(network, ranks.count()) == ranks.mine())
-    warmed = loader.using_celsius(m for p in network.populations for m in p.cell.mechanisms)
+    warmed = loader.using_celsius(network.mechanisms)
 
     @functools.lru_cache(1)
     def rest_at(celsius: float) -> State:

@@ -17,8 +17,10 @@ from rodneuron.results import storage
 from rodneuron.results.result import Result, load
 
 _DEFAULTS = {"sample": 1.0, "dt": None, "cells": None, "trials": None}
+_STORED = {"model", "stimuli", "tstop", "record", "seed", *_DEFAULTS}
 
 
+@checks.keywords
 def rerun(result: Result | files.PathLike, **changes: Any) -> Result:
     """Run a Result, or the one in a file, again from its description.
 
@@ -55,7 +57,8 @@ def resume(
     if moved:
         warn(f"{' and '.join(moved)} changed since {found.name} was begun, so it starts afresh")
     afresh = moved or not len(stored["t"])
-    known = None if afresh else Solver(solver.get("dt"), solver.get("atol"), "graded" in solver)
+    dt, atol = (checks.optional(name, solver.get(name), "positive") for name in ("dt", "atol"))
+    known = None if afresh else Solver(dt, atol, "graded" in solver)
     plan = planning.plan(
         **given, engine=solver["engine"], threads=threads, output=found, known=known
     )
@@ -92,7 +95,13 @@ def _plain(key: str, value: Any) -> Any:
 
 
 def _rebuilt(stored: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: from_data(value, key) for key, value in stored["description"].items()}
+    """A file says what was simulated. Where and how to run it is for the caller alone to say."""
+    description = stored["description"]
+    if not isinstance(description, Mapping) or not {"model", "stimuli"} <= description.keys():
+        raise FileError("the result's description lacks its model or stimuli")
+    for key in sorted(description.keys() - _STORED):
+        raise FileError(f"the result's description holds {key!r}, which no result may choose")
+    return {key: from_data(value, key) for key, value in description.items()}
 
 
 def _model_changed(stored: Mapping[str, Any], model: Any) -> bool:

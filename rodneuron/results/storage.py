@@ -12,6 +12,7 @@ from rodneuron import files, machine
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import FileError, RodNeuronError
+from rodneuron.results import hdf5
 
 FORMAT = "rodneuron result"
 VERSION = 2  # which adds trials; a result without them is still written as version 1
@@ -22,11 +23,9 @@ _METADATA = ("description", "parameters", "solver", "seed", "versions", "notes")
 
 def write(path: files.PathLike, content: Mapping[str, Any], reserve: bool = False) -> None:
     """Store the fields of a Result or, with `reserve`, all but the samples and spikes."""
-    import h5py
-
     shape = _shape(content["t"], content["cells"], content["description"])
     size = 8 * math.prod(shape) * len(content["units"])
-    with files.replacing(path) as scratch, h5py.File(scratch, "w") as file:
+    with hdf5.created(path) as file:
         file.attrs.update(format=FORMAT, version=VERSION if len(shape) == 3 else 1)
         file.create_dataset("t", data=content["t"], fletcher32=True).attrs["unit"] = "ms"
         file.create_dataset("cells", data=content["cells"], fletcher32=True)
@@ -102,7 +101,7 @@ def read(path: files.PathLike) -> dict[str, Any]:
     try:
         if not h5py.is_hdf5(found):
             raise FileError(f"{found} is not a rodneuron result: it is not an HDF5 file")
-        with h5py.File(found, "r") as file:
+        with hdf5.opened(found) as file:
             if str(file.attrs.get("format")) != FORMAT:
                 raise FileError(f"{found} is an HDF5 file, but not a rodneuron result")
             files.require_version(found, file.attrs["version"], VERSION)
@@ -142,6 +141,8 @@ def _content(file: Any) -> dict[str, Any]:
 
 
 def _traces(stored: Any) -> Floats:
+    if stored.dtype.kind != "f":
+        raise ValueError("its traces are not numbers")
     offset = stored.id.get_offset()
     if offset is None:
         machine.require_memory(stored.nbytes, "this result", "")

@@ -14,7 +14,7 @@ import numpy as np
 
 from rodneuron.checks import Floats, Ints
 from rodneuron.errors import FileError
-from rodneuron.results import checkpoints, storage
+from rodneuron.results import checkpoints, hdf5, storage
 from rodneuron.results.checkpoints import Snapshot
 
 
@@ -22,15 +22,15 @@ class Stream:
     """Fills in a file that `storage.write` has reserved."""
 
     def __init__(self, path: Path) -> None:
-        import h5py
-
         self._path, self._checkpoint = path, checkpoints.path_for(path)
-        with h5py.File(path, "r") as file:
+        with hdf5.opened(path) as file:
             self._starts = {name: data.id.get_offset() for name, data in file["data"].items()}
             self._marks = {name: file[name].id.get_offset() for name in ("written", "complete")}
             self._errors = {k: one.id.get_offset() for k, one in file.get("error", {}).items()}
             self._run = hashlib.sha256(file["metadata"][()]).hexdigest()
             self._written, self._length = int(file["written"][()]), len(file["t"])
+        if None in (self._starts | self._marks | self._errors).values():
+            raise FileError(f"{path} was saved, not streamed, so it cannot be resumed; rerun it")
         with self._reporting():
             self._file = path.open("r+b")
 
@@ -61,9 +61,7 @@ class Stream:
         for name, offset in self._errors.items():
             self._put(offset, np.array([errors[name]]), "<f8")
         if spikes or warning:
-            import h5py
-
-            with self._reporting(), h5py.File(self._path, "r+", locking=False) as file:
+            with self._reporting(), hdf5.writing(self._path, "r+") as file:
                 storage.write_spikes(file, spikes)
                 file.attrs["warning"] = warning or ""
         self._sync()

@@ -113,7 +113,7 @@ FULL_DISK = """
     import importlib.util, os, resource, signal
     import numpy as np
     import rodneuron as rn
-    from rodneuron.results import checkpoints
+    from rodneuron.results import checkpoints, nwb
 
     grid, flash = rn.Grid(rn.Rod(), (4, 4), np.linspace(1, 2, 24)), rn.Flash(1000, 10, 20)
     options = {"tstop": 50, "sample": 0.1, "dt": 0.1}
@@ -121,14 +121,14 @@ FULL_DISK = """
     state = checkpoints.Snapshot(1, 1.0, {"v": (np.arange(9000), np.ones(9000))})
     writers = {
         "saved.h5": result.save,
-        "streamed.h5": lambda path: rn.simulate(grid, flash, **options, output=path, overwrite=True),
+        "streamed.h5": lambda to: rn.simulate(grid, flash, **options, output=to, overwrite=True),
         "checkpoint": lambda path: checkpoints.write(rn.files.as_path(path), state, "run", 0),
         "table.csv": result.to_csv,
         "model.json": lambda path: rn.save_model(rn.Grid(rn.Rod(g_h=np.ones(9000)), 9000), path),
     }
     if importlib.util.find_spec("pynwb"):
-        result.to_nwb("result.nwb")
-        writers["result.nwb"] = result.to_nwb
+        writers["result.nwb"] = lambda path: nwb.write(result, path)
+        writers["result.nwb"]("result.nwb")
     for name in writers:
         with open(name, "w") as file:
             file.write("earlier")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from rodneuron import machine
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms import core_compiler, loader, sources
+from rodneuron.engine.mechanisms.interpreter import untouched
 from rodneuron.engine.process import host, ranks, worker
 from rodneuron.engine.run.runner import Job, Solver
 from rodneuron.errors import BadValueError, warn
@@ -21,6 +22,12 @@ def check(network: Network, engine: str, threads: int | None) -> None:
         raise BadValueError(
             "the engine coreneuron runs only rodneuron's own mechanisms, "
             f'not {", ".join(foreign)}; use engine="neuron"'
+        )
+    warmed = loader.using_celsius(foreign.values())
+    if warmed and loader.interpreter().celsius != host.CELSIUS:
+        warn(
+            f"{', '.join(warmed)} reads celsius, which is always {host.CELSIUS} in simulate, "
+            "whatever h.celsius is. Give the mechanism a temperature parameter of its own"
         )
     if (threads or 1) > 1 and foreign:
         loader.load_foreign(foreign.values())
@@ -46,9 +53,10 @@ def settle(job: Job, solver: Solver, engine: str, threads: int | None) -> Solver
         return solver
     network = job.network
     # A run beside the host's own cells goes to a worker, which is no part of the MPI job.
-    shared = ranks.count() > 1 and not any(ranks.from_all(host.holds_cells()))
-    count = ranks.count() if shared else 1
+    # So does a small one if the host has touched NEURON at all.
     large = network.compartment_count >= _COMPARTMENTS_PER_THREAD
+    shared = not any(ranks.from_all(host.holds_cells() if large else not untouched()))
+    count = ranks.count() if shared else 1
     if large and count < ranks.count() and ranks.mine() == 0:
         warn(
             "rank 0 does this run alone, because NEURON holds other cells (or freed, coupled ones)"

@@ -19,6 +19,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from rodneuron import machine, models
 from rodneuron.engine.mechanisms import loader
 from rodneuron.engine.process import host
@@ -66,8 +68,6 @@ class Worker:
 
     def stream(self, function: Callable[..., Iterator[_T]], *arguments: Any) -> Iterator[_T]:
         """What the generator `function` yields. Abandoning it stops the worker."""
-        import cloudpickle
-
         requests, replies = self._process.stdin, self._process.stdout
         assert requests is not None and replies is not None
         work, kind = cloudpickle.dumps((models.registered(), function, arguments)), "item"

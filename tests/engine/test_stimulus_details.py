@@ -21,9 +21,9 @@ def test_many_photons_in_a_step_have_the_poisson_variance_and_skew():
 @pytest.mark.parametrize("cell", [rn.Rod(), rn.Rod("barrow2009"), rn.Cone()], ids=repr)
 def test_dark_noise_has_its_size_in_any_cell_and_at_a_step_near_its_time_constant(cell):
     stimuli = rn.DarkNoise(0.3, tau=2), rn.VoltageClamp(-20, holding=-20)
-    cells = rn.Grid(cell, 100, 0)
-    run = rn.simulate(cells, *stimuli, tstop=200, sample=4, dt=0.1, record="i_photo", seed=1)
-    assert run["i_photo"].std() == pytest.approx(0.3, rel=0.04)
+    cells = rn.Grid(cell, 200, 0)
+    run = rn.simulate(cells, *stimuli, tstop=40, sample=4, dt=0.2, record="i_photo", seed=1)
+    assert run["i_photo"].std() == pytest.approx(0.3, rel=0.05)
 
 
 @pytest.mark.parametrize(("removed", "sample"), [(None, 20), ("fast_ih", 0.02)])

@@ -12,7 +12,11 @@ import rodneuron as rn
 from tests.models import equations
 
 KINDS = {kind.kind: kind for kind in (rn.Rod, rn.Cone, rn.Cascade, rn.Neuron)}
-EVERY_MODEL = [(kind, name) for kind in KINDS for name in rn.models.names(kind)]
+EVERY_MODEL = [
+    pytest.param(kind, name, marks=[pytest.mark.slow] * ("invergo" in name or "bipolar" in name))
+    for kind in KINDS
+    for name in rn.models.names(kind)
+]
 # Cells with unusual parameters may rest where no real one does.
 pytestmark = pytest.mark.filterwarnings("ignore::rodneuron.RodNeuronWarning")
 
@@ -126,11 +130,10 @@ def test_unusual_cells_follow_their_equations(kind, name):
     assert_follows_its_equations(unusual(kind, name))
 
 
-@pytest.mark.parametrize(
-    ("kind", "name"), [key for key in equations.CELLS if key[0] in ("rod", "cone")]
-)
-def test_removed_dynamics_are_a_thousand_times_as_fast_or_fixed(kind, name):
-    cell = unusual(kind, name, remove_dynamics="all_removed")
+@pytest.mark.parametrize("name", ["kamiyama2009", "publio2006", "publio2009"])
+def test_removed_dynamics_are_a_thousand_times_as_fast_or_fixed(name):
+    """These three hold every mechanism that has a speed or can be fixed."""
+    cell = unusual("rod", name, remove_dynamics="all_removed")
     ways = cell.model.dynamics
     tags = {"fast_ih": "h", "fast_kv": "kv", "fast_kx": "kx"}
     speeds = {f"speed_{tag}": 1000 for way, tag in tags.items() if way in ways}

@@ -26,7 +26,7 @@ threads = 1
 type = "Grid"
 shape = [3]
 g_gap = 0.5
-cell = { type = "Rod", model = "barrow2009", g_h = 1.4, drugs = { TEA = 0.5 } }
+cell = { type = "Rod", model = "barrow2009", g_h = 1.4, drugs = { ZD7288 = 0.5 } }
 
 [[stimuli]]
 type = "Flash"

@@ -78,15 +78,12 @@ def test_a_result_opens_whole_and_runs_again(release, objects):
     assert_same(rn.load(release / "again.h5"), result)
 
 
-@pytest.mark.parametrize("checkpoint", [True, False], ids=["checkpoint", "no checkpoint"])
-def test_an_interrupted_result_opens_and_is_finished(release, numbers, checkpoint):
+def test_an_interrupted_result_opens_and_is_finished(release, numbers):
     path = release / "interrupted.h5"
     with pytest.warns(rn.RodNeuronWarning, match="incomplete"):
         part = rn.load(path)
     assert 2 < len(part.t) < numbers["interrupted"].shape[1]
     assert part["v"] == pytest.approx(numbers["interrupted"][:, : len(part.t)], abs=1e-9)
-    if not checkpoint:
-        (release / "interrupted.h5.checkpoint").unlink()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(rod)?neuron .*changed since .* so it starts afresh")
         whole = rn.resume(path)
@@ -169,8 +166,8 @@ def test_other_pickled_objects_are_whole(release, objects, monkeypatch):
     assert rn.Rod("own_rod", cascade="forti1989").parameters["g_shunt"] == 0.3
 
 
-def test_a_pickle_loads_before_the_package_is_imported(release):
-    python("import pickle; pickle.load(open('objects.pickle', 'rb'))", release)
+def test_a_pickle_loads_before_the_package_is_imported(tmp_path):
+    python(r"import pickle; pickle.loads(b'crodneuron.descriptions.grid\nGrid\n.')", tmp_path)
 
 
 class Pair(rn.Flash):

@@ -15,9 +15,12 @@ ASSIGNED {
     ca_held     (uM)
 }
 
-: The light that the cascade sees. When the background is turned down, that stops at darkness.
+: The light that the cascade sees. Under clamp 2, that stops at darkness when the background is
+: turned down. Otherwise it may be negative, which is how rn_active ends an R*.
 FUNCTION replaced(given (/s)) (/s) {
-    replaced = (given + replacement + fabs(given + replacement))/2
+    LOCAL sum
+    sum = given + replacement
+    replaced = sum + ca_clamp*(ca_clamp - 1)*(fabs(sum*1 (s))*1 (/s) - sum)/4
 }
 
 : For ca' = source - sink*ca. A clamp swaps both for a pull towards ca_held.

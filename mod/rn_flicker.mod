@@ -1,8 +1,9 @@
 TITLE Continuous dark noise
 
 COMMENT
-An Ornstein-Uhlenbeck process that modulates the photocurrent through its `flicker`. It
-starts from its stationary distribution. Fixed step only.
+An Ornstein-Uhlenbeck process that modulates the photocurrent through its `flicker`, or
+is a cascade's own noise; `sd` then has that variable's unit. It starts from its stationary
+distribution. Fixed step only.
 ENDCOMMENT
 
 NEURON {
@@ -10,14 +11,15 @@ NEURON {
     THREADSAFE
     POINTER delivered
     RANDOM stream
-    RANGE sd, tau
+    RANGE sd, tau, slow
 }
 
 INCLUDE "rn_units.inc"
 
 PARAMETER {
-    sd  = 0.2 (pA) <0, 1e9> : in darkness
-    tau = 500 (ms) <0, 1e9> : correlation time
+    sd   = 0.2  (pA) <0, 1e9> : in darkness
+    tau  = 500  (ms) <0, 1e9> : correlation time
+    slow = 0.99 (1)  <0, 1>   : if a step keeps more than this, its kicks are uniform
 }
 
 ASSIGNED {
@@ -47,8 +49,8 @@ PROCEDURE wander() {
         kept = exp(-dt/tau)
         renewed = sd*sqrt(1 - kept*kept)
     }
-    if (kept > 0.99) {
-        : Hundreds of kicks add up to a normal, and a uniform one costs a fifth as much.
+    if (kept > slow) {
+        : So many kicks add up to a normal, and a uniform one costs a fifth as much.
         kick = sqrt(12)*(random_uniform(stream) - 0.5)
     } else {
         kick = random_normal(stream)

@@ -12,6 +12,7 @@ import numpy as np
 from rodneuron import checks
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.cells.synapses import Synapse
+from rodneuron.descriptions.inputs import whole_photons
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Connected, Network, flatten
 from rodneuron.descriptions.stimuli import initial
@@ -68,6 +69,8 @@ class Live:
         pre = checks.indices("pairs", [cell for cell, _ in listed], network.size)
         everywhere = np.concatenate(ranks.from_all(pre))
         network.require_terminals(everywhere, ribbon)
+        for note in whole_photons.warnings([(ribbon, everywhere)], self._assembly.inputs):
+            warn(note)
         rest, heard = self._assembly.rest, ribbon.model.listens_to
         if heard != "v":
             arguments = network.whole or network, self._assembly.inputs.steady, [heard]
@@ -193,6 +196,8 @@ def build(model: Cell | Connected, *stimuli: Stimulus, seed: int | None = None) 
         return rest_at(h.celsius if warmed else host.CELSIUS)
 
     start = rest()
+    for note in whole_photons.warnings(((g.synapse, g.pre) for g in network.synapses), inputs):
+        warn(note)
     interpreter.share()
     Embedding.free_deleted()
     return Live(Embedding(Assembly(tile, inputs, start, f"rn{next(_serial)}"), rest))

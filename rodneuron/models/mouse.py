@@ -1,10 +1,12 @@
 """A mouse rod at body temperature: the cascade of Gross et al. on an inner segment of our own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from rodneuron.models import barrow2009, forms, gross2012, kamiyama2009, publio2009
 from rodneuron.models.anatomy import Anatomy, Part
-from rodneuron.models.schema import Genotype, Mechanism, Model, Parameter
+from rodneuron.models.schema import Genotype, Mechanism, Model, Parameter, Variable
 
 _GRABNER = "from published values (Grabner & Moser 2021)"
 _FORTENBACH = "published (Fortenbach 2021)"
@@ -19,7 +21,7 @@ def _warming(mechanism: Mechanism) -> Mechanism:
     return replace(mechanism, parameters=tuple(parameters), q10=gross2012.CURRENT_Q10)
 
 
-def _size(name: str, value: float, unit: str, meaning: str, mark: str = "chosen") -> Parameter:
+def _positive(name: str, value: float, unit: str, meaning: str, mark: str = "chosen") -> Parameter:
     return Parameter(name, value, unit, meaning, domain="positive", mark=mark)
 
 
@@ -50,17 +52,70 @@ _ANATOMY = Anatomy(
     resistivity="r_axial",
     parameters=(
         gross2012.OUTER_LENGTH,
-        _size("outer_diameter", 1.47, "um", "diameter of the outer segment", "third-party code"),
-        _size("inner_area", 78, "um2", "membrane of the inner segment"),
-        _size("soma_area", 78, "um2", "membrane of the soma"),
-        _size("axon_length", 10.8, "um", "length of the axon"),
-        _size("axon_diameter", 1, "um", "diameter of the axon"),
-        _size("terminal_area", 28, "um2", "membrane of the terminal"),
-        _size("r_axial", 100, "ohm cm", "axial resistivity"),
+        _positive(
+            "outer_diameter", 1.47, "um", "diameter of the outer segment", "third-party code"
+        ),
+        _positive("inner_area", 78, "um2", "membrane of the inner segment"),
+        _positive("soma_area", 78, "um2", "membrane of the soma"),
+        _positive("axon_length", 10.8, "um", "length of the axon"),
+        _positive("axon_diameter", 1, "um", "diameter of the axon"),
+        _positive("terminal_area", 28, "um2", "membrane of the terminal"),
+        _positive("r_axial", 100, "ohm cm", "axial resistivity"),
     ),
 )
 
+_HAYS = "published (Hays 2021)"
+
+
+def _can_open(values: Mapping[str, Any]) -> str | None:
+    if values["r_min"] < values["theta"] * values["r_dark"]:
+        return None
+    return "theta must exceed r_min/r_dark, or no light could open the channels"
+
+
+_SYNAPSE = Model(
+    "mouse",
+    (
+        Mechanism(
+            "RnMglur6",
+            (
+                Parameter("g", 0.23, "nS", "with every channel open", "gmax", mark="tuned"),
+                Parameter("e", 0, "mV", "reversal potential", domain="any", mark="chosen"),
+                _positive("r_dark", 11, "1/s", "vesicles released in darkness", _HAYS),
+                Parameter("r_min", 1, "1/s", "release that needs no calcium", mark=_HAYS),
+                _positive("steepness", 5, "1", "power of calcium in release", "tuned"),
+                _positive("theta", 0.62, "1", "mGluR6 activity below which channels open", "tuned"),
+                _positive("tau_ca", 10, "ms", "time constant of calcium at the ribbon", "chosen"),
+                _positive("tau_g", 30, "ms", "time constant of the mGluR6 cascade", "chosen"),
+            ),
+            "i_syn",
+            (
+                Variable("release", "release", "1/s", "mean release of vesicles", lead=-0.5),
+                Variable("mglur6", "activity", meaning="activity of mGluR6; 1 in darkness"),
+                Variable("open_fraction", "open", meaning="of the synapse's channels", lead=-0.5),
+            ),
+            strength="gmax",
+            check=_can_open,
+        ),
+    ),
+    kind="synapse",
+    listens_to="i_ca",
+    species="mouse",
+    citation="No paper has published this synapse. It follows the idea of a threshold before the "
+    "sum (Field & Rieke 2002; Berntson 2004), of which only abstracts were seen.",
+    summary="Rod to rod bipolar synapse, with a threshold that discards small signals",
+    departures=(
+        "theta suits the uncoupled mouse rod. Another rod, or coupling, needs it tuned again.",
+        "Release is a mean rate, with no depletion: far too large in a depolarised rod.",
+        "Nothing adapts. Trust it for flashes in darkness, and backgrounds of a few R*/s.",
+    ),
+    constructed="This synapse is our construction, not a paper's.",
+    needs_photons=True,
+    second_order=True,
+)
+
 MODELS = (
+    _SYNAPSE,
     Model(
         "mouse",
         tuple(map(_warming, _CURRENTS)),

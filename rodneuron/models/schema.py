@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+import numpy as np
+
 from rodneuron import checks, files
 from rodneuron.errors import BadValueError
 from rodneuron.models.anatomy import SALAMANDER, Anatomy, Place
@@ -139,6 +141,11 @@ class CascadeNoise:
     dark_current: float
     summary: str
 
+    def effect(self, tau: float) -> float:
+        """The entry of `effects` for any correlation time."""
+        times, sizes = np.log(list(self.effects.items())).T
+        return float(np.exp(np.interp(np.log(tau), times, sizes)))
+
 
 @checked_call
 @dataclass(frozen=True)
@@ -153,7 +160,8 @@ class Model:
     A synapse is one mechanism, a POINT_PROCESS that sits in the postsynaptic cell. It
     `listens_to` the presynaptic terminal's voltage "v", which arrives in its RANGE `vpre`, or
     to a calcium current there, such as "i_ca". That arrives in `ipre` (pA), and its value at the
-    presynaptic cell's dark rest in `ipre_dark`.
+    presynaptic cell's dark rest in `ipre_dark`. One that `needs_photons` is wrong in dim light
+    that is smooth. One whose fixed step is of `second_order` lets a circuit take long steps.
 
     `dynamics` maps each name that `remove_dynamics` accepts to the settings that do it,
     as {suffix: {variable: value}}. `departures` lists every difference from the paper.
@@ -187,6 +195,8 @@ class Model:
     celsius: float | None = None
     noise: CascadeNoise | None = None
     constructed: str = ""
+    needs_photons: bool = False
+    second_order: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(r"\w[\w./+-]*", self.name, re.ASCII):

@@ -1,9 +1,12 @@
 """The cascade of Invergo et al. against its reference traces, at default settings."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import rodneuron as rn
+from tests.models import invergo_reactions
 from tests.models.test_mouse import levels
 from tests.support import miss, reference
 
@@ -93,3 +96,26 @@ def test_cvode_solves_the_same_equations(h):
         segment = live.cells[0].outer(0.5)
         expected = np.interp(h.t, table["t_ms"], table["I_190.92Rstar_pA"])
         assert 10 * segment.area() * segment.i_rn_invergo == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("genotype", "background", "photons"), [(None, 30, 3e4), (["recoverin_ko", "rgs_2x"], 0, 3e6)]
+)
+def test_unusual_parameters_and_light_follow_plain_mass_action(genotype, background, photons):
+    usual = OUTER.replace(genotype=genotype)
+    factors = np.random.default_rng(0).uniform(0.85, 1.15, len(usual.parameters))
+    values = {n: v * f for (n, v), f in zip(usual.parameters.items(), factors, strict=True)}
+    light = rn.Background(background), rn.Flash(photons=photons, duration=20)
+    result = rn.simulate(usual.replace(**values), *light, tstop=3000, record=["i_photo", "pde"])
+    current, pde = invergo_reactions.solve(SimpleNamespace(**values), background, photons, result.t)
+    assert result["i_photo"][0] == pytest.approx(current, abs=0.05)
+    assert result["pde"][0, 30:] == pytest.approx(pde[30:], rel=0.01)
+
+
+@pytest.mark.parametrize("clamp", ["steady", "dark"])
+def test_a_calcium_clamp_keeps_calcium_and_the_steady_cgmp(clamp):
+    options, light = {"tstop": 200, "record": ["cgmp", "ca_outer"]}, rn.Background(50)
+    free, dark = rn.simulate(OUTER, light, **options), rn.simulate(OUTER, **options)
+    held = rn.simulate(OUTER.replace(calcium_clamp=clamp), light, rn.Flash(500, 100), **options)
+    assert held["cgmp"][0, :99] == pytest.approx(free["cgmp"][0, 0], rel=1e-6)
+    assert held["ca_outer"] == pytest.approx((dark if clamp == "dark" else free)["ca_outer"][0, 0])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rodneuron as rn
-from tests.support import miss, play, reference, times
+from tests.support import miss, reference, times
 
 ROD, OUTER = rn.Rod("mouse"), rn.Cascade("gross2012")
 DARK_V, DARK_I = -40.113388, -18.39324
@@ -150,20 +150,29 @@ def test_uniform_light_on_segments_gives_the_lumped_response(dt):
 
 
 @pytest.mark.parametrize("genotype", ["", "gcaps_ko", "grk1_het", "grk1_s561l"])
-def test_a_photon_in_the_middle_segment(genotype, h):
-    table = reference("mouse_rod/single_photon")
-    rod = ROD.replace(compartments=3, segments={"outer": 21}, genotype=genotype or None)
-    h.dt, h.steps_per_ms, h.secondorder = 1, 1, 2
-    with rn.build(rod, flash(1)) as live:
-        cell = live.cells[0]
-        for segment in cell.outer:
-            segment.weight_rn_gross_diffusing *= 21 * (abs(segment.x - 0.5) < 0.01)
-        cgmp = [h.Vector().record(s._ref_cg_rn_gross_diffusing, sec=s.sec) for s in cell.outer]
-        calcium = [h.Vector().record(s._ref_ca_rn_gross_diffusing, sec=s.sec) for s in cell.outer]
-        _, (v,) = play(h, [cell.inner(0.5)], 1200)
-    cgmp, calcium = np.array(cgmp), np.array(calcium)
-    current = -(17.35211 * (cgmp / 4.065041) ** 3 + 4.62 * calcium / (calcium + 1.1)).mean(axis=0)
-    column = f"i_diffusion_{genotype}_pA".replace("__", "_")
-    assert current[::4] == pytest.approx(table[column], abs=0.01)
-    if not genotype:
-        assert v[::4] == pytest.approx(table["v_diffusion_mV"], abs=0.03)
+def test_a_photon_in_the_middle_segment(genotype):
+    table, middle = reference("mouse_rod/single_photon"), flash(1).replace(position=0.5)
+    cut = OUTER.replace(segments={"outer": 21}, genotype=genotype or None)
+    assert worst(cut, middle, table, f"i_diffusion_{genotype}_pA".replace("__", "_")) < 0.005
+
+
+def test_that_photons_voltage_and_local_cgmp():
+    table, middle = reference("mouse_rod/single_photon"), flash(1).replace(position=0.5)
+    rod = ROD.replace(compartments=3, segments={"outer": 21})
+    assert worst(rod, middle, table, "v_diffusion_mV") < 0.03
+    fine = OUTER.replace(segments={"outer": 221})
+    assert worst(fine, middle, table, "cg_at_site_uM", "outer[110].cgmp") < 0.002
+
+
+def test_diffusion_is_the_same_in_another_rods_outer_segment():
+    mix = rn.Rod("barrow2009", cascade="gross2012", compartments=3, segments={"outer": 21})
+    table, middle = reference("mouse_rod/single_photon"), flash(1).replace(position=0.5)
+    result = rn.simulate(mix, middle, tstop=1200, record="i_photo")
+    assert miss(result, table, "i_diffusion_pA", "i_photo", scale=-DARK_I / 50) < 0.005
+
+
+def test_what_diffusion_cannot_do_is_refused():
+    with pytest.raises(rn.RodNeuronError, match="cannot take a Flash with a position"):
+        rn.simulate(ROD, flash(1), flash(1).replace(position=0.5), tstop=200)
+    with pytest.raises(rn.RodNeuronError, match="coreneuron has no diffusion"):
+        rn.simulate(OUTER.replace(segments={"outer": 3}), tstop=1, engine="coreneuron")

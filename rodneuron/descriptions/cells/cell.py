@@ -17,7 +17,7 @@ from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.cells.summary import Summary
 from rodneuron.errors import BadValueError, UnknownKeywordError
 from rodneuron.models.drugs import TARGETS
-from rodneuron.models.schema import Kind, Mechanism, Model, Parameter
+from rodneuron.models.schema import CascadeNoise, Kind, Mechanism, Model, Parameter
 
 Amounts = str | Iterable[str] | Mapping[str, float] | None
 
@@ -107,6 +107,11 @@ class Cell(Description):
         return (*self.model.departures, *theirs)
 
     @property
+    def noise(self) -> CascadeNoise | None:
+        """The noise of its cascade, if that has its own."""
+        return self.cascade.noise if self.cascade else None
+
+    @property
     def waveform(self) -> dict[str, float] | None:
         """The settings of RnPhotocurrent for this cell, if a Photocurrent can drive it."""
         if self.cascade is not None or self.model.waveform is None:
@@ -135,7 +140,7 @@ class Cell(Description):
             "Variables": ", ".join(v.name for m in self.mechanisms for v in m.variables),
             "Drugs": "; ".join(f"{drug} ({names})" for drug, names in hit.items() if names),
             "Genotypes": ", ".join(genotypes.offered(self._models)),
-            "Noise": cascade.noise.summary if cascade and cascade.noise else "",
+            "Noise": self.noise.summary if self.noise else "",
             "Dynamics": ", ".join(self.model.dynamics),
             "Blocked": ", ".join(f"{c} {1 - left:.0%}" for c, left in self.open_fractions.items()),
         }

@@ -6,7 +6,7 @@ from rodneuron import checks, models
 from rodneuron.checks import Ints
 from rodneuron.descriptions.base import Description
 from rodneuron.descriptions.cells.summary import Summary
-from rodneuron.errors import UnknownKeywordError
+from rodneuron.errors import BadValueError, UnknownKeywordError
 from rodneuron.models.schema import Mechanism, Model, Variable
 
 # A density on this many µm² is the same number as a point process's µS or nA.
@@ -32,6 +32,8 @@ class Synapse(Description):
                 raise UnknownKeywordError(checks.unknown(f"{model} parameter", name, known))
             parameters[name] = checks.number(name, self.definitions[name].checked(value))
         self.parameters = {n: p.value for n, p in self.definitions.items()} | parameters
+        if self.mechanism.check and (problem := self.mechanism.check(self.parameters)):
+            raise BadValueError(f"the synapse {model} cannot work: {problem}")
         self._freeze(model=model, **parameters)
 
     @property
@@ -48,7 +50,8 @@ class Synapse(Description):
 
     def __str__(self) -> str:
         model, mechanism = self.model, self.mechanism
-        facts = {"Model": model.summary, "Species": model.species, "Cite": model.citation}
+        facts = {"Model": model.summary, "Note": model.constructed}
+        facts |= {"Species": model.species, "Cite": model.citation}
         facts |= {"Listens to": model.listens_to, "Currents": mechanism.current or ""}
         facts["Variables"] = ", ".join(variable.name for variable in mechanism.variables)
         summary = Summary(model.name, facts, self.definitions, self.parameters, model.departures)

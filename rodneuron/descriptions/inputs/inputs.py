@@ -14,11 +14,22 @@ from rodneuron.descriptions.space.lattice import Lattice
 
 @dataclass(frozen=True)
 class Drive:
-    """A time course that reaches each cell's `port` with that cell's weight."""
+    """A time course that reaches each cell's `port` with that cell's weight.
+
+    With a `position` from 0 to 1, all of it goes to one segment of the port's compartment.
+    """
 
     port: str
     signal: Signal
     weights: Floats
+    position: float | None = None
+
+    def in_segment(self, index: int, count: int) -> "Drive":
+        """What reaches one of `count` segments, each of which is written as the whole cell."""
+        if self.position is None:
+            return self
+        here = index == min(int(self.position * count), count - 1)
+        return replace(self, weights=self.weights * count * here)
 
 
 @dataclass(frozen=True)
@@ -143,9 +154,9 @@ class Inputs:
 
 def merged(drives: Iterable[Drive]) -> list[Drive]:
     """One drive for each port and pattern, so that a train of flashes costs as much as one."""
-    groups: dict[tuple[str, int], list[Drive]] = {}
+    groups: dict[tuple[str, int, float | None], list[Drive]] = {}
     for drive in drives:
-        groups.setdefault((drive.port, id(drive.weights)), []).append(drive)
+        groups.setdefault((drive.port, id(drive.weights), drive.position), []).append(drive)
     return [
         replace(group[0], signal=Signal.sum([drive.signal for drive in group]))
         if len(group) > 1

@@ -30,7 +30,7 @@ def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -
         key = digest([type(stimulus).__name__, stimulus.pattern])
         if key not in known:
             known[key] = _taken(stimulus, network, _weights(stimulus.pattern, network))
-        stimulus.add_to(inputs, known[key])
+        stimulus.add_to(inputs, stimulus.weighted(network, known[key]))
     inputs.drives = merged(inputs.drives)
     if "PhotonNoise" in inputs.noises:
         _require_true_background(stimuli, network)

@@ -15,6 +15,7 @@ from rodneuron.descriptions.base import Description, one_of
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.inputs.inputs import ClampStep, Drive, Inputs, Source
 from rodneuron.descriptions.inputs.signals import Signal
+from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.space import patterns
 from rodneuron.descriptions.space.patterns import Pattern, PatternLike
 from rodneuron.errors import BadValueError
@@ -43,6 +44,10 @@ class Stimulus(Description):
         other = ", or drive it with Photocurrent" if cell.waveform else ""
         return f'it has no cascade to absorb light. Give it one, as in cascade="forti1989"{other}'
 
+    def weighted(self, network: Network, weights: Floats) -> Floats:
+        """The weights for `add_to`, where those depend on the kind of cell."""
+        return weights
+
     def add_to(self, inputs: Inputs, weights: Floats) -> None:
         raise NotImplementedError
 
@@ -51,6 +56,8 @@ class Flash(Stimulus):
     """Light of `intensity` (R*/s) for any duration, so also a step.
 
     Flash(photons=N, ...) gives the total R* instead.
+    position: puts all of the light into one segment of an outer segment in which cGMP diffuses,
+        from 0 at its base to 1 at its tip.
     """
 
     port = "light"
@@ -63,6 +70,7 @@ class Flash(Stimulus):
         pattern: PatternLike = None,
         *,
         photons: float | None = None,
+        position: float | None = None,
     ) -> None:
         one_of(intensity=intensity, photons=photons)
         self.start = checks.number("start", start, "nonnegative")
@@ -77,11 +85,23 @@ class Flash(Stimulus):
         else:
             self.photons = checks.number("photons", photons, "nonnegative")
             self.intensity = 1000 * self.photons / self.duration
-        self._finish(pattern, "intensity" if photons is None else "photons", "start", "duration")
+        self.position = checks.optional("position", position, "fraction")
+        names = ["intensity" if photons is None else "photons", "start", "duration"]
+        self._finish(pattern, *names, *["position"] * (position is not None))
+
+    def weighted(self, network: Network, weights: Floats) -> Floats:
+        for population in network.populations if self.position is not None else ():
+            cut = any("segments" in m.settings for m in population.cell.mechanisms)
+            if not cut and weights[population.members].any():
+                raise BadValueError(
+                    f"{population.cell.label} cannot take a Flash with a position: that needs "
+                    'a cascade with diffusion, and segments such as {"outer": 21}'
+                )
+        return weights
 
     def add_to(self, inputs: Inputs, weights: Floats) -> None:
         pulse = Signal.pulse(self.intensity, self.start, self.duration)
-        inputs.drives.append(Drive(self.port, pulse, weights))
+        inputs.drives.append(Drive(self.port, pulse, weights, self.position))
 
 
 class Background(Stimulus):

@@ -72,8 +72,9 @@ class Assembly:
                 for part in population.holders(mechanism) if mechanism.port else ():
                     counted = mechanism.port == "light" and "PhotonNoise" in inputs.noises
                     tail = f"_{noise.ABSORB if counted else mechanism.suffix}"
-                    for place in part.places:
-                        self._open_port(mechanism.port, place, tail, members, drives)
+                    for index, place in enumerate(part.places):
+                        local = [drive.in_segment(index, part.segments) for drive in drives]
+                        self._open_port(mechanism.port, place, tail, members, local)
             for index, source in enumerate(inputs.sources):
                 cells = members[source.weights[members] != 0]
                 home = population.cell.homes[source.place]

@@ -1,37 +1,45 @@
 """Puts the random mechanisms into cells, each with a stream that seed and cell number fix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells.compartments import Compartment
+from rodneuron.checks import Ints
+from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Population
+from rodneuron.descriptions.stimuli.noise import SD, TAU
 from rodneuron.engine.model.sections import Sections
 from rodneuron.errors import BadValueError
+from rodneuron.models.schema import CascadeNoise
 
-ABSORB, FLICKER, CHANNELS = "rn_absorb", "rn_flicker", "rn_hcn"
+ABSORB, FLICKER, CHANNELS, ACTIVE = _STREAMS = "rn_absorb", "rn_flicker", "rn_hcn", "rn_active"
 SMOOTH_CHANNELS = "rn_ih"
 _SUFFIXES = {"PhotonNoise": ABSORB, "DarkNoise": FLICKER, "ChannelNoise": CHANNELS}
 # Hosts number their own streams from zero.
 _FIRST_STREAM = 0x7200_0000
 _SEGMENT_STRIDE = 0x9E37_79B9  # keeps a segment's stream far from those of nearby seeds
 _MOST_CHANNELS = 1e7
+# A cascade smooths its own noise, so cheap uniform kicks will do with 50 steps to a correlation.
+_SLOW = 0.98
 
 
 @dataclass(frozen=True)
 class Placement:
-    """A random mechanism in one segment of `part` in `cells`, acting on the mechanism `partner`."""
+    """A random mechanism in one segment of `part` in `cells`, acting on the mechanism `partner`.
+
+    `pointers` maps each of its POINTERs to a RANGE variable of that partner.
+    """
 
     suffix: str
     partner: str
     part: Compartment
     cells: Ints
-    settings: dict[str, float]
+    settings: Mapping[str, Value]
     segment: int
+    pointers: Mapping[str, str]
 
     @property
     def place(self) -> str:
@@ -61,29 +69,55 @@ def placements(population: Population, inputs: Inputs) -> list[Placement]:
                         'would be trapped in one segment; leave "outer" out of segments'
                     )
                 found += [
-                    Placement(suffix, mechanism.suffix, part, population.members, settings, k)
+                    Placement(name, partner, part, population.members, values, k, pointers)
+                    for name, partner, values, pointers in _chain(
+                        suffix, settings, mechanism.suffix, part, population.cell.noise
+                    )
                     for k in np.argsort(part.places).tolist()
                 ]
     return found
+
+
+def _chain(
+    suffix: str, given: dict[str, float], partner: str, part: Compartment, own: CascadeNoise | None
+) -> Iterator[tuple[str, str, Mapping[str, Value], dict[str, str]]]:
+    """The mechanisms of one source of noise, each with its partner, settings and pointers."""
+    if suffix == CHANNELS:
+        yield suffix, partner, given, {}
+    elif suffix == ABSORB:
+        if own and given.get("variable"):
+            pointers = {"delivered": "drive", "shutoff": own.shutoff}
+            yield ACTIVE, partner, {"steps": own.steps}, pointers
+            partner = ACTIVE
+        yield suffix, partner, {}, {"delivered": "drive"}
+    elif own is None:
+        yield suffix, partner, {"sd": SD, "tau": TAU} | given, {"delivered": "flicker"}
+    else:
+        # A mix scales the cascade's current, and so its noise, to the cell's dark current.
+        dark = part.values.get(f"dark_current_{partner}", own.dark_current)
+        tau = given.get("tau", own.tau)
+        share = given["sd"] / dark if "sd" in given else own.effect(own.tau)
+        settings = {"sd": own.sd * share / own.effect(tau), "tau": tau, "slow": _SLOW}
+        yield suffix, partner, settings, {"delivered": own.target}
 
 
 def insert(placed: Placement, inputs: Inputs, sections: Sections) -> None:
     suffix, place, cells = placed.suffix, placed.place, placed.cells
     if place == placed.part.name:
         sections.insert(place, cells, suffix)
-    if target := {ABSORB: "drive", FLICKER: "flicker"}.get(suffix):
-        targets = sections.references(place, cells, f"{target}_{placed.partner}")
+    for pointer, variable in placed.pointers.items():
+        targets = sections.references(place, cells, f"{variable}_{placed.partner}")
         for mechanism in sections.mechanisms(place, cells, suffix):
-            mechanism._ref_delivered = next(targets)
+            setattr(mechanism, f"_ref_{pointer}", next(targets))
     high, low = divmod(inputs.seed, 2**32)
     # Continuous noise is the same all along the outer segment. Photons and channels are not.
     low = (low + placed.segment * _SEGMENT_STRIDE * (suffix != FLICKER)) % 2**32
-    third = _FIRST_STREAM + 4 * high + list(_SUFFIXES.values()).index(suffix)
+    third = _FIRST_STREAM + 4 * high + _STREAMS.index(suffix)
     for cell, stream in zip(cells.tolist(), placed.streams(sections), strict=True):
         stream.set_ids(cell, low, third)
 
-    values: dict[str, float | Floats] = dict(placed.settings)
-    if suffix == ABSORB:
+    values = dict(placed.settings)
+    if suffix in (ABSORB, ACTIVE):
         values |= {"light": inputs.background[cells], "share": 1 / placed.part.segments}
     if suffix == CHANNELS:
         values = _channel_values(placed)
@@ -92,7 +126,7 @@ def insert(placed: Placement, inputs: Inputs, sections: Sections) -> None:
         sections.assign(place, cells, f"{variable}_{suffix}", value)
 
 
-def _channel_values(placed: Placement) -> dict[str, float | Floats]:
+def _channel_values(placed: Placement) -> dict[str, Value]:
     tail, given = f"_{SMOOTH_CHANNELS}", placed.part.values
     values = {name.removesuffix(tail): given[name] for name in given if name.endswith(tail)}
     femtosiemens = values["gbar"] * placed.part.area * 1e7

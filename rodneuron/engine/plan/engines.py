@@ -29,6 +29,12 @@ def check(network: Network, engine: str, threads: int | None) -> None:
             f"{', '.join(warmed)} reads celsius, which is always {host.CELSIUS} in simulate, "
             "whatever h.celsius is. Give the mechanism a temperature parameter of its own"
         )
+    for cell in (p.cell for p in network.populations if engine == "coreneuron"):
+        if any("LONGITUDINAL_DIFFUSION" in sources.ours()[m.suffix] for m in cell.mechanisms):
+            raise BadValueError(
+                f"the engine coreneuron has no diffusion between segments, which {cell.label} "
+                'needs; use engine="neuron"'
+            )
     if (threads or 1) > 1 and foreign:
         loader.load_foreign(foreign.values())
         unsafe = [name for name, code in loader.loaded_code(foreign).items() if not _safe(code)]

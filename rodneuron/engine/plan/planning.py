@@ -16,6 +16,7 @@ from rodneuron import checks, machine
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.base import to_data
 from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.inputs import whole_photons
 from rodneuron.descriptions.networks.network import Connected, Network, flatten
 from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
@@ -133,7 +134,8 @@ def plan(
         control, relative=relative, given=control.given or bool(known and inputs.noises)
     )
     late = filter(None, [_too_late(stimuli, tstop)])
-    notes = (*start.notes, *stepping.warnings(job, dt), *late)
+    misused = whole_photons.warnings(((g.synapse, g.pre) for g in network.synapses), inputs)
+    notes = (*start.notes, *stepping.warnings(job, dt), *late, *misused)
     for note in notes if ranks.mine() == 0 else ():
         warn(note)
     twin = error_control.without_noise(job) if inputs.noises else None

@@ -95,7 +95,7 @@ def warnings(job: Job, dt: float | None) -> list[str]:
     limits = {"the DarkNoise, whose size may be over 2% low": 2 * _for_noise(job.inputs)}
     if _fires(job.network):
         limits["spikes: firing rates may be over 2% low"] = _CIRCUIT_LIMIT
-    elif job.network.synapses:
+    elif _is_circuit(job.network):
         limits["ribbon synapses: their targets may be over 0.3 mV off"] = _CIRCUIT_LIMIT
     return [
         f"dt={dt:g} ms is too coarse for {what}. Leave dt out, or make it {limit:.3g} or less."
@@ -110,7 +110,10 @@ def _for_noise(inputs: Inputs) -> float:
 
 
 def _is_circuit(network: Network) -> bool:
-    return bool(network.synapses) or _fires(network)
+    """Whether it has spikes, or synapses whose step is of first order."""
+    return not all(group.synapse.model.second_order for group in network.synapses) or _fires(
+        network
+    )
 
 
 def _fires(network: Network) -> bool:

@@ -59,7 +59,9 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
                     yield Location(place, cells, *variable)
     for placed in assembly.noises:
         if placed.suffix == FLICKER:
-            yield Location(placed.place, placed.cells, f"flicker_{placed.partner}")
+            yield Location(
+                placed.place, placed.cells, f"{placed.pointers['delivered']}_{placed.partner}"
+            )
     for place, points in assembly.points.items():
         (held,) = np.nonzero(np.not_equal(points, np.array(None)))
         for variable in _changing(points[held[0]].hname().partition("[")[0]) if held.size else ():

@@ -19,6 +19,7 @@ from rodneuron.analysis.responses import (
     step_response,
 )
 from rodneuron.analysis.rlrc import RLRC, rlrc_impedance_fit, rlrc_step_fit
+from rodneuron.analysis.single_photons import dim_flash
 
 __all__ = [
     "RLRC",
@@ -28,6 +29,7 @@ __all__ = [
     "Measurement",
     "activation_fit",
     "chirp",
+    "dim_flash",
     "exponential_fit",
     "flash_response",
     "fluctuation_analysis",

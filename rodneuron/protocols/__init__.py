@@ -22,6 +22,7 @@ from rodneuron.protocols.light import flash_family, saturation, step_family
 from rodneuron.protocols.network import dual_patch, spatial_spread
 from rodneuron.protocols.noise import channel_fluctuations, signal_to_noise
 from rodneuron.protocols.paired_flashes import paired_flash
+from rodneuron.protocols.single_photons import dim_flash
 from rodneuron.protocols.sweeps import sweep
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "chirp_impedance",
     "clamp_family",
     "conductance_changes",
+    "dim_flash",
     "dual_patch",
     "equivalent_circuit",
     "flash_family",

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from rodneuron import machine
+from rodneuron import extras, machine
 from rodneuron.descriptions.base import from_data
 from rodneuron.descriptions.networks.circuit import Circuit
 from rodneuron.errors import RodNeuronError
-from rodneuron.results import extras, tables
+from rodneuron.results import tables
 
 _LONGEST_LISTED = 10_000  # values of an array in a description; a movie would swamp the text
 

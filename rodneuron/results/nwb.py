@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rodneuron import files
-from rodneuron.results import exports, extras, hdf5
+from rodneuron import extras, files
+from rodneuron.results import exports, hdf5
 
 # NWB asks for base units. The numbers stay as they are, with a factor that readers apply.
 _BASE_UNITS = {

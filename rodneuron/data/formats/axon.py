@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from rodneuron import extras
 from rodneuron.checks import Floats, Ints
 from rodneuron.data import guards
 from rodneuron.data.contents import DataSeries, FileContents, Request, Sweep, numbered
 from rodneuron.errors import FileError
-from rodneuron.results import extras
 
 _VARIABLE_LENGTH, _GAP_FREE, _EPISODIC = 1, 3, 5  # modes of acquisition
 _NO_FILTER = 100_000  # Hz, as Axon marks a filter that is bypassed

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from rodneuron import extras
 from rodneuron.data import guards, units
 from rodneuron.data.contents import DataSeries, FileContents, Request, Sweep, numbered
 from rodneuron.errors import FileError
-from rodneuron.results import extras
 
 
 def read(request: Request) -> FileContents:

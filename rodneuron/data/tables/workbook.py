@@ -7,13 +7,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from rodneuron import checks
+from rodneuron import checks, extras
 from rodneuron.data import guards, units
 from rodneuron.data.tables import numerals
 from rodneuron.data.tables.delimited import SAMPLE, Row, Rows
 from rodneuron.data.tables.numerals import Cell
 from rodneuron.errors import FileError
-from rodneuron.results import extras
 
 
 def read(path: Path, sheet: str | None) -> Rows:

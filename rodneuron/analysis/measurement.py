@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rodneuron.analysis import panels as plotting
 from rodneuron.analysis.panels import Map, Panel
 from rodneuron.checks import Floats
 from rodneuron.errors import BadValueError, warn
-from rodneuron.results import drawing, tables
+from rodneuron.results import drawing, exports, tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +47,9 @@ class Measurement:
     axes: the names of the arrays that label each dimension of a value.
     undefined: the reason for each name that is or holds NaN.
     """
+
+    # Coordinates that only the exports show, such as the positions of a sweep's cells.
+    _coordinates: Mapping[str, exports.Labelled] = MappingProxyType({})
 
     def __init__(
         self, title: str, quantities: Mapping[str, Quantity], panels: Sequence[Panel | Map] = ()
@@ -132,6 +136,38 @@ class Measurement:
                 rows = ((*at, *row) for at, row in zip(points, values, strict=True))
                 tables.write(written[-1], header, rows)
         return written
+
+    def to_dataframe(self, *names: str) -> Any:
+        """A pandas DataFrame of the measures `names`, by default all, with units in its headings.
+
+        It has a row for each point of their axes, along which single numbers are repeated.
+        Measures over unrelated axes each get a block of rows. Needs
+        `pip install "rodneuron[pandas]"`.
+        """
+        return self._export(names).to_dataframe()
+
+    def to_xarray(self, *names: str) -> Any:
+        """An xarray Dataset of the measures `names`, by default all, over their named axes.
+
+        Each has the attribute `units`, and `undefined` with the reason for any NaN. Needs
+        `pip install "rodneuron[xarray]"`.
+        """
+        return self._export(names).to_xarray()
+
+    def _export(self, names: Sequence[str]) -> exports.Export:
+        listed = [name for given in names for name in checks.names("the measures", given)]
+        chosen = [checks.choice("measure", name, self.data) for name in listed]
+        arrays = {}
+        for name, value in self.data.items():
+            # An axis whose values differ between conditions is numbered, as in the CSV files.
+            over = (a if self.axes.get(a, (a,)) == (a,) else f"{a}_number" for a in self.axes[name])
+            why = {"undefined": self.undefined[name]} if name in self.undefined else {}
+            arrays[name] = exports.Labelled(value, tuple(over), self.units[name], why)
+        labels = [name for name in arrays if name in self.axes[name]]
+        measures = chosen or [name for name in arrays if name not in labels] or labels
+        variables = {name: arrays[name] for name in measures}
+        coordinates = {name: arrays[name] for name in labels} | dict(self._coordinates)
+        return exports.Export.over(variables, coordinates, {"title": self.title})
 
     def _shown(self, name: str) -> str:
         value, unit = self.data[name], self.units[name]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rodneuron import files
 from rodneuron.errors import FileError, RodNeuronError, TooLargeError
+from rodneuron.results import hdf5
 
 MOST_BYTES = 500_000_000  # on disk, and again once unpacked
 MOST_VALUES = 50_000_000
@@ -68,9 +69,7 @@ def _inside_zip(path: Path) -> str:
 
 
 def _inside_hdf5(path: Path) -> str:
-    import h5py
-
-    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+    with reading(path, "HDF5"), hdf5.opened(path) as file:
         if "nwb_version" in file.attrs:
             return "NWB"
     raise FileError(

@@ -12,6 +12,7 @@ import numpy as np
 from rodneuron import checks
 from rodneuron.analysis.measurement import Measurement, Quantity, axis, panels, stack
 from rodneuron.analysis.panels import Panel, family, short
+from rodneuron.descriptions.base import digest
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.networks.network import flatten
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
@@ -19,13 +20,14 @@ from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
 from rodneuron.protocols.bench import Bench, Model, Run, can_share, changed, listed, perform
+from rodneuron.results import exports
 from rodneuron.results.drawing import label
 from rodneuron.results.stimulus_bars import Bar
 
 Point = dict[str, Any]
 _MOST_PANELS = 6
 _SHARED_OPTIONS = {"tstop", "record", "sample", "dt", "engine", "threads"}
-# The units of the usual arguments of stimuli, for the plots.
+# The units of the usual arguments of stimuli, for the plots and exports.
 _UNITS = {
     **dict.fromkeys(("start", "duration", "tau", "tstop"), "ms"),
     **dict.fromkeys(("voltage", "holding", "shift"), "mV"),
@@ -78,7 +80,23 @@ def sweep(
     title = f"Sweep of {' and '.join(levels)}"
     drawn = (panel for outcome in outcomes for panel in panels(outcome))
     bars = dict.fromkeys(bar for panel in drawn for bar in getattr(panel, "bars", ()))
-    return Measurement(title, found, _panels(found, points, list(levels), tuple(bars)))
+    swept = Measurement(title, found, _panels(found, points, list(levels), tuple(bars)))
+    # The arguments of a user's own function may be in any unit.
+    ours = not callable(experiment) or getattr(experiment, "__module__", "").startswith(
+        "rodneuron."
+    )
+    swept._coordinates = {
+        name: exports.Labelled(found[name].value, (name,), _UNITS[name])
+        for name in levels
+        if ours and name in _UNITS and not found[name].unit
+    } | _shared_positions(outcomes)
+    return swept
+
+
+def _shared_positions(outcomes: list[Measurement]) -> dict[str, exports.Labelled]:
+    """The coordinates of the cells, if they are the same in every condition."""
+    values = ({n: c.values for n, c in each._coordinates.items()} for each in outcomes)
+    return dict(outcomes[0]._coordinates) if len(set(map(digest, values))) == 1 else {}
 
 
 def _levels(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -189,11 +207,13 @@ def _simulated(
     outcomes = []
     for result in perform(runs, "sweep", progress):
         shared = axis("t", result.t, "ms") | ({} if lone else axis("cells", result.cells, "1"))
+        positions = {} if lone else exports.cell_coordinates(result, "cells")
         stimuli_only = [Panel("", "", "", [], bars=result._bars())]
         for row in range(len(result.cells)) if lone else [slice(None)]:
             over = ("trial",) * bool(result.trials) + (("t",) if lone else ("cells", "t"))
             traces = {n: Quantity(result[n][..., row, :], result.units[n], over) for n in result}
             outcomes.append(Measurement("", shared | traces, stimuli_only))
+            outcomes[-1]._coordinates = positions
     return [outcomes[index] for index in np.argsort(order)]
 
 

@@ -36,6 +36,19 @@ class Export:
     coordinates: Mapping[str, Labelled]
     attributes: Mapping[str, Any]
 
+    @classmethod
+    def over(
+        cls,
+        variables: Mapping[str, Labelled],
+        coordinates: Mapping[str, Labelled],
+        attributes: Mapping[str, Any],
+    ) -> "Export":
+        """With only the coordinates that the variables use, and numbers for axes that have none."""
+        sizes = _sizes(variables)
+        numbered = {axis: Labelled(np.arange(size), (axis,)) for axis, size in sizes.items()}
+        used = {n: c for n, c in {**numbered, **coordinates}.items() if set(c.axes) <= set(sizes)}
+        return cls(variables, {n: c for n, c in used.items() if n not in variables}, attributes)
+
     def to_xarray(self) -> Any:
         xarray = extras.library("xarray", "xarray", "to_xarray()")
         variables, coordinates = (
@@ -51,11 +64,7 @@ class Export:
         """A row for each point of the axes. Unrelated sets of axes each get a block of rows."""
         pandas = extras.library("pandas", "pandas", "to_dataframe()")
         everything = {**self.coordinates, **self.variables}
-        sizes = {
-            axis: size
-            for each in everything.values()
-            for axis, size in zip(each.axes, np.shape(each.values), strict=True)
-        }
+        sizes = _sizes(self.variables)
         sets = {frozenset(each.axes): each.axes for each in self.variables.values()}
         widest = [axes for own, axes in sets.items() if not any(own < other for other in sets)]
         rows = sum(math.prod(sizes[axis] for axis in axes) for axes in widest)
@@ -77,6 +86,12 @@ class Export:
             for key, value in each.attributes.items():
                 frame.attrs.setdefault(key, {})[label] = value
         return frame
+
+
+def _sizes(arrays: Mapping[str, Labelled]) -> dict[str, int]:
+    """The length of each axis."""
+    sides = (zip(each.axes, np.shape(each.values), strict=True) for each in arrays.values())
+    return {axis: size for own in sides for axis, size in own}
 
 
 def _spread(each: Labelled, axes: Sequence[str], shape: Sequence[int]) -> np.ndarray:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rodneuron import checks
+from rodneuron import checks, files
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.cells import summary
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, warn
 from rodneuron.files import PathLike, restore_fields
-from rodneuron.results import animation, drawing, stimulus_bars, storage, tables
+from rodneuron.results import animation, drawing, exports, nwb, stimulus_bars, storage, tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,6 +121,8 @@ class Result:
         """Write everything to an HDF5 file, which `rodneuron.load` reads."""
         if not self.complete:
             raise BadValueError("this result is incomplete; resume it first, or copy its file")
+        if (suffix := files.as_path(path).suffix.lower()) in (".csv", ".nwb"):
+            warn(f"save() writes HDF5 whatever the name; to_{suffix[1:]}() writes a {suffix} file")
         storage.write(path, vars(self))
 
     @checks.keywords
@@ -143,6 +145,34 @@ class Result:
             for at in range(0, len(self.t), width)
         )
         tables.write(path, header, (row for block in blocks for row in block.tolist()))
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row for each trial, cell and sample.
+
+        Its columns are `trial` if there are trials, `cell`, `layer` in a circuit, `x_um`, `y_um`,
+        `t_ms`, and each recorded name with its unit, as in `v_mV`. `attrs` holds the units, the
+        estimated errors and how the run was made. Needs `pip install "rodneuron[pandas]"`.
+        """
+        return exports.of_result(self).to_dataframe()
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset with each recorded name over `cell` and `t`, after `trial` if any.
+
+        Each cell has the coordinates `x` and `y` in µm, and `layer` in a circuit. Each variable
+        has the attributes `units` and `estimated_error`. Any spikes are in `spike_time`. Needs
+        `pip install "rodneuron[xarray]"`.
+        """
+        return exports.of_result(self, with_spikes=True).to_xarray()
+
+    @checks.keywords
+    def to_nwb(self, path: PathLike) -> None:
+        """Write a Neurodata Without Borders file, with a TimeSeries for each recorded name.
+
+        A series is [sample, cell], or [sample, cell, trial]. The file also has the cells'
+        positions, any spikes, and how the run was made. Needs `pip install "rodneuron[nwb]"`.
+        """
+        self._require_samples()
+        nwb.write(path, self)
 
     @checks.keywords
     def plot(

@@ -8,8 +8,8 @@ from typing import Any
 from rodneuron import files
 from rodneuron.descriptions import experiments
 from rodneuron.engine import replay
-from rodneuron.engine.plan import engines
 from rodneuron.engine.process import ranks
+from rodneuron.engine.run.backend import ENGINES
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import FileError, warn
 from rodneuron.results import nwb, storage
@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--resume", action="store_true", help="if the output exists, go on from its checkpoint"
     )
     existing.add_argument("--overwrite", action="store_true", help="replace the output")
-    parser.add_argument("--engine", choices=engines.NAMES, help="in place of the file's")
+    parser.add_argument("--engine", choices=ENGINES, help="in place of the file's")
     parser.add_argument("--threads", type=int, help="in each process, in place of the file's")
     parser.add_argument("--seed", type=int, help="in place of the file's")
     parser.add_argument(

@@ -15,7 +15,7 @@ from rodneuron.engine.process.progress import bar
 from rodneuron.engine.record.recording import Recording
 from rodneuron.engine.record.sinks import FileSink, MemorySink, Sink
 from rodneuron.engine.run.runner import Solver
-from rodneuron.errors import FileError, warn
+from rodneuron.errors import FileError
 from rodneuron.results import checkpoints, storage
 from rodneuron.results.result import Result, load
 
@@ -84,7 +84,7 @@ def _fill(
     """Send each recorded pass to the sink for its solver, and give any warning at the end."""
     passes = error_control.events(plan.job, plan.solver, plan.control, plan.twin, everywhere)
     with (
-        bar(plan.header.t[-1], "ms", "simulating", progress and ranks.mine() == 0) as shown,
+        bar(plan.header.t[-1], "ms", "simulating", progress) as shown,
         closing(passes),
         ranks.all_or_none(),
     ):
@@ -97,6 +97,5 @@ def _fill(
                     sink.add(event)
                 shown.update(event.time - shown.n)
     assert isinstance(event, Verdict)
-    if event.warning and ranks.mine() == 0:
-        warn(event.warning)
+    ranks.warn_once(event.warning)
     return event

@@ -24,6 +24,7 @@ from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host, ranks, worker
 from rodneuron.engine.rest import steady_state
+from rodneuron.engine.run.backend import Backend
 from rodneuron.engine.run.embedding import Embedding
 from rodneuron.errors import BadTypeError, BadValueError, SimulationError, warn
 
@@ -74,7 +75,7 @@ class Live:
         rest, heard = self._assembly.rest, ribbon.model.listens_to
         if heard != "v":
             arguments = network.whole or network, self._assembly.inputs.steady, [heard]
-            rest = ranks.on_first(worker.call, steady_state.find, *arguments).state
+            rest = Backend.call(steady_state.find, *arguments).state
         segments = [segment for _, segment in listed]
         made = self._assembly.transfers.add_synapses(ribbon, pre, segments, everywhere, rest)
         self._assembly.transfers.commit()
@@ -179,10 +180,9 @@ def build(model: Cell | Connected, *stimuli: Stimulus, seed: int | None = None) 
     shared = ranks.count() > 1 and not isinstance(model, Cell)
     h, tile = loader.neuron(), network
     if shared:
-        ranks.require_same([model, list(stimuli), seed])
-        inputs.seed = ranks.on_first(int, inputs.seed)
+        inputs.seed = ranks.agree([model, list(stimuli), seed], inputs.seed)
         tile = network.tile(tiling.owners(network, ranks.count()) == ranks.mine())
-    warmed = loader.using_celsius(network.mechanisms)
+    warmed = any("celsius" in code for code in loader.foreign(network.mechanisms).values())
 
     @functools.lru_cache(1)
     def rest_at(celsius: float) -> State:

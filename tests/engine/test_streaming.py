@@ -11,10 +11,9 @@ import pytest
 
 import rodneuron as rn
 from rodneuron import cli
-from rodneuron.engine.plan import engines
 from rodneuron.engine.plan.planning import versions
 from rodneuron.engine.record import sinks
-from rodneuron.engine.run import dispatch
+from rodneuron.engine.run.backend import Backend
 from tests import scenarios
 from tests.support import ROOT, mpi, needs_mpi
 
@@ -24,7 +23,7 @@ def interrupted(monkeypatch):
     """Runs `action` in chunks of five steps, and interrupts it after six of them."""
 
     def interrupt(action):
-        add, blocks, seen = sinks.FileSink.add, dispatch.stream, []
+        add, blocks, seen = sinks.FileSink.add, Backend.stream, []
 
         def add_some(sink, block):
             if len(seen) > 6:
@@ -33,9 +32,9 @@ def interrupted(monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(
-                dispatch,
+                Backend,
                 "stream",
-                lambda run, job, *more: blocks(run, replace(job, chunk=0), *more),
+                lambda self, run, job, *more: blocks(self, run, replace(job, chunk=0), *more),
             )
             patch.setattr(sinks.FileSink, "add", add_some)
             with pytest.raises(KeyboardInterrupt):
@@ -222,7 +221,7 @@ def test_a_stored_result_runs_again(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("owner", "moment", "message"),
-    [(engines, "settle", "exists already"), (sinks.FileSink, "add", "was replaced")],
+    [(Backend, "choose", "exists already"), (sinks.FileSink, "add", "was replaced")],
 )
 def test_two_runs_with_one_output_never_pass_for_each_other(
     tmp_path, monkeypatch, owner, moment, message

@@ -36,12 +36,12 @@ def load_foreign(mechanisms: Iterable[Mechanism]) -> None:
     _ensure({m.suffix: sources.foreign(m) for m in mechanisms if m.source}, tuned=False)
 
 
-def using_celsius(mechanisms: Iterable[Mechanism]) -> list[str]:
-    """The suffixes of those that read NEURON's temperature, as none of the package's does."""
-    foreign = {m.suffix: m for m in mechanisms if m.suffix not in sources.ours()}
-    texts = loaded_code(foreign) if foreign else {}
-    texts |= {name: sources.foreign(m) for name, m in foreign.items() if m.source}
-    return [name for name, text in texts.items() if "celsius" in sources.code(text)]
+def foreign(mechanisms: Iterable[Mechanism]) -> dict[str, str]:
+    """The NMODL code of those from outside the package, by suffix; "" where NEURON has none."""
+    others = {m.suffix: m for m in mechanisms if m.suffix not in sources.ours()}
+    texts = dict.fromkeys(others, "") | (loaded_code(others) if others else {})
+    texts |= {name: sources.foreign(m) for name, m in others.items() if m.source}
+    return {name: sources.code(text) for name, text in texts.items()}
 
 
 def origin() -> str:

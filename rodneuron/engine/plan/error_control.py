@@ -19,7 +19,7 @@ from rodneuron.engine.process import ranks
 from rodneuron.engine.record import recording
 from rodneuron.engine.record.comparison import Accuracy, Comparison, Deviation, Pass
 from rodneuron.engine.record.readout import Block
-from rodneuron.engine.run import dispatch, runner
+from rodneuron.engine.run import runner
 from rodneuron.engine.run.runner import Job, Solver
 from rodneuron.errors import SimulationError
 from rodneuron.results.checkpoints import Snapshot
@@ -62,7 +62,7 @@ def events(
             afresh = replace(job, resumed=None)
             verdict = yield from _checked(afresh, control.fallback, control, True, everywhere)
     else:
-        plain = replace(solver, engine="neuron")
+        plain = replace(solver, backend=replace(solver.backend, engine="neuron"))
         verdict = yield from _checked(smooth_twin, plain, control, False, everywhere)
         # Counts of photons and channels are drawn, not integrated.
         errors = dict.fromkeys(job.recording.channels, 0.0) | verdict.errors
@@ -70,7 +70,7 @@ def events(
         verdict = replace(verdict, solver=final, errors=errors)
         job = job if final == solver else replace(job, resumed=None)
         yield Stage(final, recorded=True)
-        yield from dispatch.stream(runner.run, job, final, everywhere)
+        yield from final.backend.stream(partial(runner.run, solver=final), job, everywhere)
     yield replace(verdict, errors={name: verdict.errors[name] for name in job.recording.channels})
 
 
@@ -103,8 +103,10 @@ def without_noise(job: Job) -> Job:
 def _checked(
     job: Job, solver: Solver, control: Control, recorded: bool, everywhere: bool
 ) -> Generator[Event, None, Verdict]:
-    refine = partial(_refine, control=control, recorded=recorded, stride=_stride(job))
-    with closing(dispatch.stream(refine, job, solver, everywhere)) as stream:
+    refine = partial(
+        _refine, solver=solver, control=control, recorded=recorded, stride=_stride(job)
+    )
+    with closing(solver.backend.stream(refine, job, everywhere)) as stream:
         for event in stream:
             if not isinstance(event, Verdict):
                 yield event

@@ -21,13 +21,14 @@ from rodneuron.descriptions.networks.network import Connected, Network, flatten
 from rodneuron.descriptions.stimuli.resolution import resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.descriptions.stimuli.variants import Variants
-from rodneuron.engine.mechanisms import compiler, loader
-from rodneuron.engine.plan import engines, error_control, stepping
-from rodneuron.engine.process import ranks, worker
+from rodneuron.engine.mechanisms import compiler
+from rodneuron.engine.plan import error_control, stepping
+from rodneuron.engine.process import ranks
 from rodneuron.engine.record import recording
 from rodneuron.engine.rest import steady_state
+from rodneuron.engine.run.backend import Backend
 from rodneuron.engine.run.runner import Job, Solver
-from rodneuron.errors import BadValueError, warn
+from rodneuron.errors import BadValueError
 from rodneuron.results.result import Result
 from rodneuron.version import __version__
 
@@ -98,9 +99,8 @@ def plan(
         raise BadValueError(f"{step} means {tstop / (dt or 1):.0e} steps, which would never finish")
     if dt is not None and dt > max(tstop, _LONGEST_STEP):
         raise BadValueError(f"dt ({dt:g} ms) is longer than the whole run ({tstop:g} ms)")
-    checks.choice("engine", engine, engines.NAMES)
     threads = None if threads is None else checks.integer("threads", threads, 1)
-    engines.check(network, engine, threads)
+    Backend.check(network, engine, threads)
     lone_cascade = network.populations[0].cell.kind == "cascade"
     names = checks.names("record", "i_photo" if record is VOLTAGE and lone_cascade else record)
     if not names:
@@ -121,13 +121,10 @@ def plan(
     given |= {"trials": trials}
     # A result's plots mark the stimuli that its description lists.
     given["stimuli"] = [*stimuli, *chain(*variants.conditions)] if variants else stimuli
-    ranks.require_same([given, seed, engine, threads, str(output)])
-    inputs.seed = ranks.on_first(int, inputs.seed)
+    inputs.seed = ranks.agree([given, seed, engine, threads, str(output)], inputs.seed)
     seed = inputs.seed if seed is not None or inputs.noises else None
-    if ranks.count() > 1:
-        loader.neuron()
 
-    start = ranks.on_first(worker.call, steady_state.find, network, inputs.steady)
+    start = Backend.call(steady_state.find, network, inputs.steady)
     job = Job(network, inputs, start.state, wanted)
     solver, control = stepping.first(job, dt, engine == "coreneuron")
     control = replace(
@@ -136,11 +133,12 @@ def plan(
     late = filter(None, [_too_late(stimuli, tstop)])
     misused = whole_photons.warnings(((g.synapse, g.pre) for g in network.synapses), inputs)
     notes = (*start.notes, *stepping.warnings(job, dt), *late, *misused)
-    for note in notes if ranks.mine() == 0 else ():
-        warn(note)
+    ranks.warn_once(*notes)
     twin = error_control.without_noise(job) if inputs.noises else None
     job = _repeated(job, stimuli, trials) if trials else job
-    solver = engines.settle(job, known or solver, engine, threads)
+    solver = known or solver
+    if solver.dt is not None:
+        solver = replace(solver, backend=Backend.choose(job.network, engine, threads))
     header = Result(
         t=times,
         data={},
@@ -214,7 +212,7 @@ def _described(solver: Solver) -> dict[str, Any]:
     method: Mapping[str, Any] = {"method": "cvode", "atol": solver.atol}
     if solver.dt is not None:
         method = {"method": "fixed", "dt": solver.dt} | ({"graded": True} if solver.graded else {})
-    return {**method, "engine": solver.engine, "threads": solver.threads, "ranks": solver.ranks}
+    return {**method, **vars(solver.backend)}
 
 
 @functools.cache

@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+from rodneuron import machine
+
 
 def bar(total: float, unit: str, label: str, shown: bool = True) -> Any:
     from tqdm import tqdm
@@ -11,7 +13,7 @@ def bar(total: float, unit: str, label: str, shown: bool = True) -> Any:
     return tqdm(
         total=total,
         desc=label,
-        disable=not shown,
+        disable=not shown or machine.mpi_rank() > 0,
         delay=2,
         mininterval=0.2 if interactive else 2,
         leave=not interactive,

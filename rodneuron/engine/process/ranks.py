@@ -118,13 +118,6 @@ def from_all(value: _T) -> list[_T]:
     return [answer for (answer,) in answers]
 
 
-def meet() -> None:
-    """Wait, but not for ever, until every rank has made the same call."""
-    if count() > 1:
-        with _time_limit():
-            from_all(None)
-
-
 def to_first(value: _T) -> list[_T]:
     """Every rank's `value` on rank 0, and nothing elsewhere."""
     return list(_context().py_gather(value, 0) or ()) if count() > 1 else [value]
@@ -146,13 +139,25 @@ def on_first(function: Callable[..., _T], *arguments: Any) -> _T:
     return value
 
 
-def require_same(description: object) -> None:
-    meet()
-    if count() > 1 and len(set(from_all(digest(description)))) > 1:
+def warn_once(*messages: str | None) -> None:
+    """Give each warning on rank 0 alone."""
+    for message in filter(None, messages if mine() == 0 else ()):
+        warn(message)
+
+
+def agree(description: object, seed: int) -> int:
+    """Rank 0's `seed`, once every rank has come, in time, with the same `description`."""
+    if count() == 1:
+        return seed
+    with _time_limit():
+        answers = from_all((digest(description), seed))
+    if len({fingerprint for fingerprint, _ in answers}) > 1:
         raise BadValueError(
             "the MPI ranks were given different models or stimuli, but they share one run. "
             "Give a seed to everything that is drawn at random"
         )
+    loader.neuron()
+    return answers[0][1]
 
 
 @contextmanager

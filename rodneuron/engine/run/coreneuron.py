@@ -8,7 +8,7 @@ from rodneuron.engine.mechanisms import core_compiler
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.ports import Location
-from rodneuron.engine.process import host, ranks
+from rodneuron.engine.process import host
 from rodneuron.engine.run.vector_loop import VectorLoop
 
 _FIRST_GID = 1_900_000_000
@@ -37,7 +37,7 @@ class CoreLoop(VectorLoop):
         # neuron.coreneuron would round tstop to six digits. 1000 mV means "leave v as it is".
         options = f"--tstop {float((steps[-1] + 1.25) * dt)!r} --verbose 0 --voltage 1000."
         try:
-            host.context().nrncore_run(options + " --mpi" * (ranks.count() > 1), 0)
+            host.context().nrncore_run(options + " --mpi" * (host.context().nhost() > 1), 0)
         finally:
             del os.environ["CORENEURONLIB"]
             os.environ.update({"CORENEURONLIB": before} if before else {})

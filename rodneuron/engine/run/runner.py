@@ -3,48 +3,32 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from rodneuron.checks import Floats
-from rodneuron.descriptions.inputs.inputs import Inputs
-from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.ports import Location
 from rodneuron.engine.model.schedule import Schedule
-from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host, ranks
 from rodneuron.engine.record.readout import Block, FixedReadout, VariableReadout
-from rodneuron.engine.record.recording import Recording
 from rodneuron.engine.run import snapshot
 from rodneuron.engine.run.array_loop import ArrayLoop
+from rodneuron.engine.run.backend import Backend
 from rodneuron.engine.run.coreneuron import CoreLoop
+from rodneuron.engine.run.job import CHUNK
+from rodneuron.engine.run.job import Job as Job
 from rodneuron.engine.run.vector_loop import VectorLoop
 from rodneuron.errors import SimulationError
 from rodneuron.results.checkpoints import Snapshot
 
-# Compartment-steps between looks at the progress bar, Ctrl-C and NaN: about 0.2 s.
-_CHUNK = 300_000
 _RTOL = 1e-8  # bright light takes some states to 1e11, where atol alone is below rounding
 _CORE_CHUNKS = 100  # CoreNEURON takes this many at once, since each call copies the model
 _FEW = 64  # compartments
 _LONGEST_STEP = 100.0  # ms
-
-
-@dataclass(frozen=True)
-class Job:
-    """Everything about a run but the solver."""
-
-    network: Network
-    inputs: Inputs
-    rest: State
-    recording: Recording
-    checkpoint: float | None = None  # seconds between snapshots
-    resumed: Snapshot | None = None
-    chunk: int = _CHUNK
 
 
 @dataclass(frozen=True)
@@ -57,9 +41,7 @@ class Solver:
     dt: float | None = None
     atol: float | None = None
     graded: bool = False
-    engine: str = "neuron"
-    threads: int = 1
-    ranks: int = 1
+    backend: Backend = field(default_factory=Backend)
 
 
 def run(job: Job, solver: Solver) -> Iterator[Block]:
@@ -81,7 +63,7 @@ def built(job: Job, solver: Solver) -> Iterator["Model"]:
         cleanup.enter_context(host.borrowed())
         assembly = Assembly(job.network, job.inputs, job.rest)
         cleanup.callback(assembly.free)
-        assembly.partition(solver.threads)
+        assembly.partition(solver.backend.threads)
         assembly.transfers.commit()
         loop, chunk = _loop(job, solver)
         locations = _readout(job, solver, 0).locations
@@ -99,11 +81,11 @@ def _readout(job: Job, solver: Solver, begin: int) -> FixedReadout | VariableRea
 
 def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
     """What advances the model, and by how many steps at a time; the same on every rank."""
-    size = (job.network.whole or job.network).compartment_count
-    if solver.engine == "coreneuron":
+    size, backend = (job.network.whole or job.network).compartment_count, solver.backend
+    if backend.engine == "coreneuron":
         return CoreLoop, max(_CORE_CHUNKS * job.chunk // (size + 60), 5)
-    simple = size <= _FEW and solver.ranks == 1 and job.checkpoint is None and not job.inputs.films
-    chunk = max(job.chunk // (size // (solver.ranks * solver.threads) + 6), 5)
+    simple = size <= _FEW and backend.ranks == 1 and job.checkpoint is None and not job.inputs.films
+    chunk = max(job.chunk // (size // (backend.ranks * backend.threads) + 6), 5)
     return VectorLoop if (simple and not solver.graded) or solver.dt is None else ArrayLoop, chunk
 
 
@@ -168,7 +150,7 @@ class Model:
         cvode.atol(solver.atol)
         cvode.rtol(_RTOL)
         cvode.maxstep(min([_LONGEST_STEP, *(source.longest_step for source in job.inputs.sources)]))
-        affordable = _CHUNK / 5 / (job.network.compartment_count + 6)
+        affordable = CHUNK / 5 / (job.network.compartment_count + 6)
         reached, span, tstop = 0.0, max(affordable / 5, 1), job.recording.times[-1]
         rows = loop.start(None)
         while reached < tstop:

@@ -1,0 +1,25 @@
+"""What is to be run."""
+
+from dataclasses import dataclass
+
+from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.engine.model.state import State
+from rodneuron.engine.record.recording import Recording
+from rodneuron.results.checkpoints import Snapshot
+
+# Compartment-steps between looks at the progress bar, Ctrl-C and NaN: about 0.2 s.
+CHUNK = 300_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything about a run but the solver."""
+
+    network: Network
+    inputs: Inputs
+    rest: State
+    recording: Recording
+    checkpoint: float | None = None  # seconds between snapshots
+    resumed: Snapshot | None = None
+    chunk: int = CHUNK

@@ -15,7 +15,7 @@ NEURON {
     THREADSAFE
     POINTER delivered
     RANDOM stream
-    RANGE share
+    RANGE share, wired
 }
 
 INCLUDE "rn_units.inc"
@@ -23,11 +23,12 @@ INCLUDE "rn_light.inc"
 
 PARAMETER {
     share = 1 (1) <0, 1> : of the outer segment that this segment is
+    wired = 0 (1) <0, 1> : set this to 1 once `delivered` points somewhere
 }
 
 ASSIGNED {
     dt        (ms)
-    delivered      : in R*/s; modlunit lets nrn_pointing take only a plain number
+    delivered (/s)
 }
 
 STATE {
@@ -61,7 +62,7 @@ PROCEDURE absorb() {
         count = floor(expected + z*sqrt(expected - 5/36) + (z*z - 1)/6 + 0.5)
     }
     photons = photons + count
-    if (nrn_pointing(delivered)) {
-        delivered = ((1000)*count/(share*dt) - light)*1 (s)
+    if (wired) {
+        delivered = (1000)*count/(share*dt) - light
     }
 }

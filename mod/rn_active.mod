@@ -16,7 +16,7 @@ NEURON {
     THREADSAFE
     POINTER delivered, shutoff
     RANDOM stream
-    RANGE steps, share
+    RANGE steps, share, wired
 }
 
 INCLUDE "rn_units.inc"
@@ -25,12 +25,13 @@ INCLUDE "rn_light.inc"
 PARAMETER {
     steps = 9 (1) <1, 9>
     share = 1 (1) <0, 1> : of the outer segment that this segment is
+    wired = 0 (1) <0, 1> : set this to 1 once `delivered` and `shutoff` point somewhere
 }
 
 ASSIGNED {
     dt (ms)
-    delivered : both in /s; modlunit lets nrn_pointing take only a plain number
-    shutoff
+    delivered (/s)
+    shutoff   (/s)
 }
 
 STATE {
@@ -47,8 +48,8 @@ INITIAL {
     alive = 0
     handed = 0
     FROM k = 0 TO 8 { passed[k] = 0 }
-    if (nrn_pointing(shutoff)) {
-        handed = light/(shutoff*1 (/s))
+    if (wired) {
+        handed = light/shutoff
         FROM k = 0 TO steps - 1 {
             mean = handed/steps
             : A step's photons come at its start, half a step early.
@@ -67,21 +68,21 @@ PROCEDURE live() {
     LOCAL born, average, kept, photons
     born = floor((0.001)*share*illumination()*dt + 0.5)
     photons = 0 (/s)
-    if (born + alive + handed > 0 && nrn_pointing(shutoff)) {
+    if (born + alive + handed > 0 && wired) {
         passed[0] = passed[0] + born
         alive = alive + born
-        kept = shutoff*dt/1000 (ms)
+        kept = (0.001)*shutoff*dt
         if (alive <= 100) {
             average = one_by_one(steps*kept)/share
         } else {
             average = in_batches(steps*kept)/share
         }
         kept = exp(-kept)
-        photons = shutoff*1 (/s)*(average - kept*handed)/(1 - kept)
+        photons = shutoff*(average - kept*handed)/(1 - kept)
         handed = average
     }
-    if (nrn_pointing(delivered)) {
-        delivered = (photons - light)*1 (s)
+    if (wired) {
+        delivered = photons - light
     }
 }
 

@@ -11,7 +11,7 @@ NEURON {
     THREADSAFE
     POINTER delivered
     RANDOM stream
-    RANGE sd, tau, slow
+    RANGE sd, tau, slow, wired
 }
 
 INCLUDE "rn_units.inc"
@@ -20,11 +20,12 @@ PARAMETER {
     sd   = 0.2  (pA) <0, 1e9> : in darkness
     tau  = 500  (ms) <0, 1e9> : correlation time
     slow = 0.99 (1)  <0, 1>   : if a step keeps more than this, its kicks are uniform
+    wired = 0   (1)  <0, 1>   : set this to 1 once `delivered` points somewhere
 }
 
 ASSIGNED {
     dt        (ms)
-    delivered      : in pA; modlunit lets nrn_pointing take only a plain number
+    delivered (pA)
     prepared  (ms) : the step for which the next two hold
     kept
     renewed   (pA)
@@ -32,8 +33,8 @@ ASSIGNED {
 
 INITIAL {
     random_setseq(stream, 0)
-    if (nrn_pointing(delivered)) {
-        delivered = sd*random_normal(stream)/1 (pA)
+    if (wired) {
+        delivered = sd*random_normal(stream)
     }
     prepared = 0
 }
@@ -55,7 +56,7 @@ PROCEDURE wander() {
     } else {
         kick = random_normal(stream)
     }
-    if (nrn_pointing(delivered)) {
-        delivered = kept*delivered + renewed*kick/1 (pA)
+    if (wired) {
+        delivered = kept*delivered + renewed*kick
     }
 }

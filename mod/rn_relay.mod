@@ -17,7 +17,7 @@ NEURON {
 INCLUDE "rn_units.inc"
 
 PARAMETER {
-    scale = 0 (pA) : for each mA/cm2
+    scale = 0 (pA) : for each mA/cm2; leave it 0 until `density` points somewhere
     start = 0 (pA) : the current at rest
 }
 
@@ -47,7 +47,7 @@ DERIVATIVE follow {
     before = clock
     clock' = 1
     now = start
-    if (nrn_pointing(density)) {
+    if (scale != 0 (pA)) {
         now = scale*density
     }
     value' = (now - value)/0.001 (ms)

@@ -33,6 +33,7 @@ def test_a_mechanism_can_share_a_process_and_its_threads(path):
     assert re.match(r"rn_[a-z]|Rn[A-Z]", sources.name_of(text))
     assert text.startswith("TITLE") and "THREADSAFE" in code
     assert not re.search(r"VERBATIM|UNITSOFF|\bGLOBAL\b|\bcelsius\b", code)
+    assert "nrn_pointing" not in code, "CoreNEURON lacks it"
 
 
 def test_every_included_file_is_used():

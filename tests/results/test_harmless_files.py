@@ -127,7 +127,7 @@ FULL_DISK = """
         "model.json": lambda path: rn.save_model(rn.Grid(rn.Rod(g_h=np.ones(9000)), 9000), path),
     }
     if importlib.util.find_spec("pynwb"):
-        writers["result.nwb"] = lambda path: nwb.write(result, path)
+        writers["result.nwb"] = lambda path: nwb.write(path, result)
         writers["result.nwb"]("result.nwb")
     for name in writers:
         with open(name, "w") as file:

@@ -109,6 +109,7 @@ def insert(placed: Placement, inputs: Inputs, sections: Sections) -> None:
         targets = sections.references(place, cells, f"{variable}_{placed.partner}")
         for mechanism in sections.mechanisms(place, cells, suffix):
             setattr(mechanism, f"_ref_{pointer}", next(targets))
+            mechanism.wired = 1
     high, low = divmod(inputs.seed, 2**32)
     # Continuous noise is the same all along the outer segment. Photons and channels are not.
     low = (low + placed.segment * _SEGMENT_STRIDE * (suffix != FLICKER)) % 2**32

@@ -49,34 +49,34 @@ def noisy(t: Floats, clean: Floats, seed: int, kind: str = "white") -> Recording
 
 
 def families() -> None:
-    row(["Data", "Sampled every (ms)", "Noise (pA)", "rms error (pA)", "Time (s)"], heading=True)
+    row(["Data", "Noise (pA)", "rms error (pA)", "CPU time (s)"], heading=True)
     for name in ("hamer2000/fig8", "hamer2000/fig9"):
-        for sample in (40, 1):
-            t, clean = family(name, sample)
-            recording, began = noisy(t, clean, 0), time.perf_counter()
-            fitted = fit(rn.Cascade(START), recording, photons=PHOTONS, progress=False)
-            floor, seconds = (
-                np.sqrt(np.mean((recording.values - clean) ** 2)),
-                time.perf_counter() - began,
-            )
-            row([name, sample, f"{floor:.4f}", f"{fitted.rms_error:.4f}", seconds])
+        t, clean = family(name, 40)
+        recording, began = noisy(t, clean, 0), time.process_time()
+        fitted = fit(rn.Cascade(START), recording, photons=PHOTONS, restarts=0, progress=False)
+        floor = np.sqrt(np.mean((recording.values - clean) ** 2))
+        row([name, f"{floor:.4f}", f"{fitted.rms_error:.4f}", time.process_time() - began])
 
 
 def coverage(repeats: int) -> None:
+    # Imported here, so that the other parts also run against an earlier release.
+    from benchmarks.usual_parameters import expanded
+    from rodneuron.fit.prediction import Prediction
+
     truth, free = rn.Cascade(START), ("tau_r", "tau_e", "nu")
-    start = truth.replace(tau_r=0.3, tau_e=1.6, nu=2500)
     t, clean = family(START, 20)
+    values = {name: float(truth.parameters[name]) for name in free}
+    sweeps = tuple((rn.Flash(photons=n),) for n in PHOTONS)
     row(["Noise", "Error", "Within 1 error (68.3%)", "Within 2 errors (95.4%)"], heading=True)
-    for kind, error in (("white", "relative"), *((kind, "plain") for kind in KINDS)):
-        misses = []
-        for seed in range(repeats):
-            recording = noisy(t, clean, seed, kind)
-            fitted = fit(start, recording, photons=PHOTONS, free=free, error=error, restarts=0)
-            misses += [
-                (fitted.parameters[n] - truth.parameters[n]) / fitted.errors[n] for n in free
-            ]
-        shares = (f"{np.mean(np.abs(np.array(misses)) < width):.1%}" for width in (1, 2))
-        row([kind, error, *shares])
+    with expanded(Prediction(truth, sweeps, "i_photo", t, None, {}, None), values):
+        for kind, error in (("white", "relative"), *((kind, "plain") for kind in KINDS)):
+            misses = []
+            for seed in range(repeats):
+                recording = noisy(t, clean, seed, kind)
+                fitted = fit(truth, recording, photons=PHOTONS, free=free, error=error, restarts=0)
+                misses += [(fitted.parameters[n] - values[n]) / fitted.errors[n] for n in free]
+            shares = (f"{np.mean(np.abs(np.array(misses)) < width):.0%}" for width in (1, 2))
+            row([kind, error, *shares])
 
 
 def cone(path: str) -> None:

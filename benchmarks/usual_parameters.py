@@ -11,7 +11,8 @@ expansion of the model around the truth, which is checked against that same fit.
 import argparse
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 from unittest.mock import patch
 
@@ -70,7 +71,9 @@ class Family:
         return flashes, float(f"{10 * found['time_to_peak'][0]:.2g}")
 
     def recording(self, seed: int) -> Recording:
-        white = np.random.default_rng(seed).normal(size=(5, OVERSAMPLING * (SAMPLES + 51)))
+        white = np.random.default_rng([seed, *self.truth.label.encode()]).normal(
+            size=(5, OVERSAMPLING * (SAMPLES + 51))
+        )
         noise = signal.sosfilt(self._sections, white)[:, 50 * OVERSAMPLING :: OVERSAMPLING]
         size = NOISE * np.ptp(self.clean) * np.sqrt(OVERSAMPLING * 5 / 2)
         return Recording(self.t, self.clean + size * noise, "mV" if self.variable == "v" else "pA")
@@ -86,26 +89,25 @@ class Family:
             [(found[name] - value) / errors[name] for name, value in self.values.items()]
         )
 
-    def expansion(self) -> Callable[[Prediction, Mapping[str, Floats]], Floats]:
-        """A quick stand-in for the prediction, exact to second order around the truth."""
-        names, centre = list(self.values), np.array(list(self.values.values()))
-        axes = STEP * np.eye(len(names))
-        pairs = list(itertools.combinations_with_replacement(range(len(names)), 2))
-        points = np.array([0 * centre, *-axes, *(axes[a] + (a != b) * axes[b] for a, b in pairs)])
 
-        def terms(x: Floats) -> Floats:
-            return np.column_stack([x[:, 0] ** 0, x, *(x[:, a] * x[:, b] for a, b in pairs)])
+def expanded(exact: Prediction, values: Mapping[str, float]) -> AbstractContextManager[Any]:
+    """A context in which fits use the second-order expansion of `exact` around `values`."""
+    names, centre = list(values), np.array(list(values.values()))
+    axes = STEP * np.eye(len(names))
+    pairs = list(itertools.combinations_with_replacement(range(len(names)), 2))
+    points = np.array([0 * centre, *-axes, *(axes[a] + (a != b) * axes[b] for a, b in pairs)])
 
-        sweeps = tuple((stimulus,) for stimulus in self.stimuli)
-        exact = Prediction(self.truth, sweeps, self.variable, self.t, self.filter, {}, None)
-        traces = exact.prepared({})[0](dict(zip(names, (centre * np.exp(points)).T, strict=True)))
-        factors = np.linalg.solve(terms(points), traces.reshape(len(points), -1))
+    def terms(x: Floats) -> Floats:
+        return np.column_stack([x[:, 0] ** 0, x, *(x[:, a] * x[:, b] for a, b in pairs)])
 
-        def predict(_: Prediction, values: Mapping[str, Floats]) -> Floats:
-            x = np.log(np.transpose([values[name] for name in names]) / centre)
-            return (terms(x) @ factors).reshape(-1, *self.clean.shape)
+    traces = exact.prepared({})[0](dict(zip(names, (centre * np.exp(points)).T, strict=True)))
+    factors = np.linalg.solve(terms(points), traces.reshape(len(points), -1))
 
-        return predict
+    def predict(_: Prediction, given: Mapping[str, Floats]) -> Floats:
+        x = np.log(np.transpose([given[name] for name in names]) / centre)
+        return (terms(x) @ factors).reshape(-1, *traces.shape[1:])
+
+    return patch.multiple(Prediction, __call__=predict, prepared=lambda same, _: (same, []))
 
 
 def apart(first: Fit, second: Fit) -> float:
@@ -116,20 +118,22 @@ def apart(first: Fit, second: Fit) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="such as rod:mouse; by default every model")
-    parser.add_argument("--repeats", type=int, default=60)
-    parser.add_argument("--restarts", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=30)
+    parser.add_argument("--restarts", type=int, default=1)
     parser.add_argument("--moved", type=float, default=0.2, help="0 takes the model as the truth")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", rn.RodNeuronWarning)
     headings = ["Model", "Largest error", "Starts apart (errors)", "Expansion apart (errors)"]
     row([*headings, "Within 1 error", "Within 2", "Fits that warn"], heading=True)
     for model in models():
-        name = f"{model.kind}:{model.label}"
+        name = f"{model.kind}:{model.model.name}"
         if arguments.names and not any(name.startswith(each) for each in arguments.names):
             continue
         family = Family(model, arguments.moved)
         full, warm = family.fit(model, 0, arguments.restarts), family.fit(family.truth, 0)
-        with patch.multiple(Prediction, __call__=family.expansion(), prepared=lambda p, _: (p, [])):
+        sweeps = tuple((stimulus,) for stimulus in family.stimuli)
+        exact = Prediction(family.truth, sweeps, family.variable, family.t, family.filter, {}, None)
+        with expanded(exact, family.values):
             fits = [family.fit(family.truth, seed) for seed in range(arguments.repeats)]
         misses = np.abs([family.misses(each) for each in fits])
         largest = max((warm.errors[n] / value, n) for n, value in warm.parameters.items())

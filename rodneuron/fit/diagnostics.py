@@ -161,6 +161,8 @@ def _missing_filter(problem: Problem, uncertainty: Uncertainty, trace: Floats) -
         return
     direction, excess = change / size, -problem.residuals(trace)
     found = (direction * excess).sum()
+    if abs(found) < _SIGNIFICANT / 2 * excess[problem.used].std():
+        return  # white noise would explain it, and the noise's spectrum takes time to find
     noise, _ = residual_noise(
         problem, np.array([*directions, direction]), excess - found * direction
     )

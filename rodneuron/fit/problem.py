@@ -39,9 +39,16 @@ class Problem:
 
     def mean(self, rows: Floats) -> Floats:
         """The weighted mean of `rows`; of each sweep, if each has its own offset."""
-        axis, squares = -1 if self.offset == "each" else (-2, -1), self.weights**2
-        total = np.maximum(squares.sum(axis, keepdims=True), 1e-300)
-        return (squares * rows).sum(axis, keepdims=True) / total
+        return (self._shares * rows).sum(self._axes, keepdims=True)
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return (-1,) if self.offset == "each" else (-2, -1)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        squares = self.weights**2
+        return squares / np.maximum(squares.sum(self._axes, keepdims=True), 1e-300)
 
     def traces(self, points: Floats) -> Floats:
         """The prediction at each row of `points`, as [point, sweep, sample]."""

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -78,10 +78,14 @@ def _advance(problem: Problem, attempt: Attempt) -> Attempt:
         # The constant lets a fit to noise-free data stop once it is exact.
         return np.append(problem.residuals(trace)[used] / scale, np.sqrt(_EXACT / tolerance))
 
+    @lru_cache(maxsize=1)  # SciPy begins with the point that has just been tried
+    def trace_at(*x: float) -> Floats:
+        return problem.traces(np.array([x]))[0]
+
     def residuals(x: Floats) -> Floats:
         nonlocal attempt
         try:
-            values = flat(problem.traces(x[None])[0])
+            values = flat(trace_at(*x))
         except RodNeuronError:
             # There is no resting state here. SciPy answers with a shorter step.
             return np.full(used.sum() + 1, np.inf)

@@ -131,14 +131,17 @@ def noise_along(
     if not seen.any():
         return np.zeros((len(directions),) * 2), float(count)
     # The fit absorbs the noise along its own directions, which are slow. Put that share back.
-    fitted = directions if levels is None else np.vstack([directions, levels[None]])
-    absorbed = (np.abs(rfft(fitted, length)) ** 2).sum(axis=(0, 1)) / count
+    transformed = rfft(directions, length)
+    absorbed = (np.abs(transformed) ** 2).sum(axis=(0, 1)) / count
+    if levels is not None:
+        absorbed += (np.abs(rfft(levels, length)) ** 2).sum(axis=0) / count
     spectrum = _smoothed(seen, count)
     for _ in range(_PASSES):
         spectrum = _smoothed(seen + absorbed * spectrum, count)
-    scaled = directions * sizes
-    coloured = irfft(rfft(scaled, length) * spectrum, length)[..., :samples]
-    return np.tensordot(scaled, coloured, ([1, 2], [1, 2])), float(count / max(spectrum[0], 1))
+    # By Parseval's theorem. Every frequency but the first and last also stands for its negative.
+    twice = np.pad(np.full(len(spectrum) - 2, 2), 1, constant_values=1)
+    coloured = (transformed * (sizes * np.sqrt(twice * spectrum / length))).view(float)
+    return np.tensordot(coloured, coloured, ([1, 2], [1, 2])), float(count / max(spectrum[0], 1))
 
 
 def _smoothed(power: Floats, count: int) -> Floats:
@@ -161,7 +164,7 @@ def _smoothed(power: Floats, count: int) -> Floats:
     taper = np.clip(2 - lag / max(reach, 0.5), 0, 1)
     smooth = np.maximum(rfft(lags * taper).real, 0.3 * lags[0]) / whitening
     half_width = min(2 * _NEIGHBOURS * len(power) // count, len(power) - 1)
-    return smooth * uniform_filter1d(power / smooth, 2 * half_width + 1, mode="mirror")
+    return smooth * uniform_filter1d(power / smooth, 2 * half_width + 1, mode="mirror").clip(1e-9)
 
 
 def _autoregression(lags: Floats, count: int) -> Floats:

@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose
 
 import rodneuron as rn
 from benchmarks.fitting import KINDS, NOISE, PHOTONS, noisy
+from benchmarks.usual_parameters import Family, apart, expanded
 from rodneuron import cli, machine
 from rodneuron.data import Recording, read_recording
 from rodneuron.fit import fit, space, uncertainty
+from rodneuron.fit.prediction import Prediction
 from tests.data.support import real
 from tests.support import reference, times
 
@@ -62,13 +64,26 @@ def test_other_sets_are_fitted_from_fig7_to_the_noise_floor(name):
 def test_errors_cover_the_truth_as_often_as_they_claim(kind, error):
     t, clean = (array[..., :101] for array in family("fig7"))
     options = QUICK | {"photons": PHOTONS[::2], "error": error}
-    misses = []
-    for seed in range(80):
-        fitted = fit(FIG7, noisy(t, clean[::2], seed, kind), **options)
-        misses += [(fitted.parameters[n] - FIG7.parameters[n]) / fitted.errors[n] for n in FEW]
+    truth, sweeps = {n: FIG7.parameters[n] for n in FEW}, [(rn.Flash(photons=n),) for n in PHOTONS]
+    with expanded(Prediction(FIG7, tuple(sweeps[::2]), "i_photo", t, None, {}, None), truth):
+        fits = [fit(FIG7, noisy(t, clean[::2], seed, kind), **options) for seed in range(80)]
+    misses = [(each.parameters[n] - truth[n]) / each.errors[n] for each in fits for n in FEW]
+    full = fit(FIG7, noisy(t, clean[::2], 0, kind), **options)
+    assert full.parameters == pytest.approx(fits[0].parameters, rel=1e-3)
+    assert full.errors == pytest.approx(fits[0].errors, rel=0.03)
     # Eighty fits fix these shares only to about 5% and 2%, as the estimates go together.
     assert 0.53 < np.mean(np.abs(misses) < 1) < 0.83
     assert np.mean(np.abs(misses) < 2) > 0.87
+
+
+@quiet
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["gross2012", "forti1989", "invergo2014"])
+def test_the_usual_parameters_find_the_truth_through_a_filter(name):
+    family = Family(rn.Cascade(name))
+    fitted = family.fit(rn.Cascade(name), seed=0)
+    assert np.abs(family.misses(fitted)).max() < 3.5 and not fitted.notes
+    assert apart(fitted, family.fit(family.truth, seed=0)) < 0.1
 
 
 @pytest.mark.parametrize("kind", KINDS[:3])

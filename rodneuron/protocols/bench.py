@@ -23,6 +23,7 @@ from rodneuron.engine.plan import planning, stepping
 from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.results import illustrative
 from rodneuron.results.drawing import label
 from rodneuron.results.result import Result
 from rodneuron.results.stimulus_bars import Bar
@@ -121,6 +122,7 @@ class Bench:
         self, model: Model, cell: int | None = None, under: Steady = None, progress: bool = True
     ) -> None:
         self.model, self.network, self.progress = model, flatten(model), progress
+        self._recorded: tuple[str, ...] = ()
         self.index = self.network.lattice.middle
         if cell is not None:
             self.index = int(
@@ -148,7 +150,7 @@ class Bench:
         place = (
             "" if isinstance(self.model, Cell) else f", cell {self.index} of {self.network.size}"
         )
-        return f"{protocol}: {self.cell.label}{place}"
+        return illustrative.titled(f"{protocol}: {self.cell.label}{place}", self._recorded)
 
     def variable(self, record: str | None) -> str:
         """`record`, or by default the voltage, or the photocurrent of a lone cascade."""
@@ -156,6 +158,7 @@ class Bench:
             return "i_photo" if self.cell.kind == "cascade" else "v"
         if not isinstance(record, str):
             raise BadTypeError('record must be one name, such as "v" or "i_photo"')
+        self._recorded = (record,)
         return record
 
     def receptor(self) -> "Bench":

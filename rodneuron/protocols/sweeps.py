@@ -20,7 +20,7 @@ from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
 from rodneuron.protocols.bench import Bench, Model, Run, can_share, changed, listed, perform
-from rodneuron.results import exports
+from rodneuron.results import exports, illustrative
 from rodneuron.results.drawing import label
 from rodneuron.results.stimulus_bars import Bar
 
@@ -77,7 +77,8 @@ def sweep(
         labels = np.array(values, float) if numeric else np.array([str(v) for v in values])
         found |= axis(name, labels, _unit(model, name))
     found |= {f"measured_{name}" if name in found else name: q for name, q in stacked.items()}
-    title = f"Sweep of {' and '.join(levels)}"
+    recorded = checks.names("record", [] if options.get("record") is None else options["record"])
+    title = illustrative.titled(f"Sweep of {' and '.join(levels)}", recorded)
     drawn = (panel for outcome in outcomes for panel in panels(outcome))
     bars = dict.fromkeys(bar for panel in drawn for bar in getattr(panel, "bars", ()))
     swept = Measurement(title, found, _panels(found, points, list(levels), tuple(bars)))

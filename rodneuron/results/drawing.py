@@ -10,7 +10,7 @@ import numpy as np
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadTypeError
-from rodneuron.results import stimulus_bars, style
+from rodneuron.results import illustrative, stimulus_bars, style
 from rodneuron.results.stimulus_bars import Bar
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ mark, shades = stimulus_bars.draw, style.shades
 
 
 def label(name: str, unit: str) -> str:
+    name = illustrative.marked(name)
     return name if unit in ("", "1") else f"{name} ({unit.replace('uM', 'µM').replace('um', 'µm')})"
 
 

@@ -14,7 +14,16 @@ from rodneuron.descriptions.cells import summary
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, warn
 from rodneuron.files import PathLike, restore_fields
-from rodneuron.results import animation, drawing, exports, nwb, stimulus_bars, storage, tables
+from rodneuron.results import (
+    animation,
+    drawing,
+    exports,
+    illustrative,
+    nwb,
+    stimulus_bars,
+    storage,
+    tables,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +108,7 @@ class Result:
         return "<b>Result</b>" + summary.table((k, str(v)) for k, v in rows.items() if v)
 
     def __repr__(self) -> str:
-        names = ", ".join(f"{name} ({self.units[name]})" for name in self.data)
+        names = ", ".join(f"{illustrative.marked(name)} ({self.units[name]})" for name in self.data)
         return (
             f"<Result of {' and '.join(self.parameters)}: {names}; "
             + f"{self.trials} trials, " * bool(self.trials)

@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable, Sequence
 
 from rodneuron import files
+from rodneuron.results import illustrative
 
 
 def label(name: str, unit: str) -> str:
     """A column name that carries its unit, such as v_mV or gain_mV_per_pA."""
+    name = illustrative.marked(name, "_")
     suffix = re.sub(r"\W+", "_", unit.replace("/", "_per_").replace("*", "star")).strip("_")
     return name if suffix in ("", "1") else f"{name}_{suffix.removeprefix('1_')}"
 

@@ -29,6 +29,7 @@ from rodneuron.engine.rest import steady_state
 from rodneuron.engine.run.backend import Backend
 from rodneuron.engine.run.runner import Job, Solver
 from rodneuron.errors import BadValueError
+from rodneuron.results import illustrative
 from rodneuron.results.result import Result
 from rodneuron.version import __version__
 
@@ -150,7 +151,7 @@ def plan(
         solver=_described(solver),
         seed=seed,
         versions=dict(versions()),
-        notes=notes,
+        notes=(*notes, *illustrative.notes(wanted.channels)),
     )
     rows = (network.size * np.arange(trials or 1)[:, None] + chosen).ravel()
     return Plan(job, solver, control, twin, header, rows)

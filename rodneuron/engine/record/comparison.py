@@ -157,7 +157,8 @@ class Comparison:
             if trace.unit in _PROMISE:
                 allowed = _PHOTOCURRENT if name == "i_photo" else _PROMISE[trace.unit]
                 lenient = np.maximum(allowed, _OF_SWING * (high - low))
-                if relative and name == key and _OF_RESPONSE * ranges[key] < allowed:
+                small = relative or name == "erg"  # all of a field is below the promise for v
+                if small and name == key and _OF_RESPONSE * ranges[key] < allowed:
                     allowed = lenient = max(_OF_RESPONSE * ranges[key], _ROUNDING)
             shares = np.where(promised[cells], sizes, 0) / lenient
             at = shares.argmax()

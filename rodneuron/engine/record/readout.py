@@ -76,6 +76,8 @@ class _Readout:
             if np.any(channel.injected):
                 current = recording.injected(self._inputs, held[name], times)
                 data[name] += np.reshape(channel.injected, (-1, 1)) * current
+            if channel.baseline is not None:
+                data[name] -= channel.baseline[:, None]
             bad = ~np.isfinite(data[name]).all(axis=0)
             if bad.any() and not failure:
                 failure = name.partition(" ")[0], float(times[bad.argmax()])

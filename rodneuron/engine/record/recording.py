@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.model import noise
 from rodneuron.engine.model.junctions import PORTS
+from rodneuron.engine.record import field_potential
 from rodneuron.errors import UnknownNameError
 from rodneuron.models.schema import Variable
 
@@ -50,6 +51,7 @@ class Trace:
     terms: list[Term] = field(default_factory=list)
     injected: float | Floats = 0.0
     cells: Ints | None = None  # if they are not those of its Recording
+    baseline: Floats | None = None  # taken away, for each cell
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,16 @@ class Recording:
     def cells_of(self, name: str) -> Ints:
         own = self.channels[name].cells
         return self.cells if own is None else own
+
+    def starting_at(self, voltages: dict[str, Floats]) -> "Recording":
+        """The same, with the ERG measured from its value at these `voltages` of each place."""
+        if "erg" not in self.channels:
+            return self
+        erg, start = self.channels["erg"], np.zeros(self.cells.max(initial=-1) + 1)
+        for term in erg.terms:
+            start[term.cells] += term.weight * voltages[term.place][term.cells]
+        changes = {"erg": replace(erg, baseline=start[self.cells])}
+        return replace(self, channels=self.channels | changes)
 
 
 def of(
@@ -121,6 +133,8 @@ class _Catalogue:
         return offered[plain]()
 
     def _refusal(self, name: str, offered: list[str]) -> str:
+        if name == "erg":
+            return "the illustrative erg needs a Rod with compartments=3"
         if name == "i_clamp":
             return "i_clamp can only be recorded with a VoltageClamp"
         if name in COUNTED:
@@ -154,6 +168,7 @@ class _Catalogue:
         offered = {
             "i_gap": lambda: Trace("pA", list(self._gap())),
             "i_inj": lambda: Trace("pA", injected=1.0),
+            "erg": self._erg,
         }
         if self._inputs.clamp_steps:
             offered["i_clamp"] = lambda: Trace("pA", list(self._clamp()))
@@ -258,6 +273,17 @@ class _Catalogue:
                 reached = cells[source.weights[cells] != 0]
                 terms.append(Term(reached, f"source{index}", "i", 1000.0, lead=-0.5))
         return Trace("pA", terms)
+
+    def _erg(self) -> Trace:
+        # Under the fixed step, the tiny differences in voltage along a cell can alternate from one
+        # step to the next. The mean of half a step before and after has none of that.
+        weights = field_potential.weights(self._population, self._inputs)
+        terms = [
+            Term(self._cells, place, "v", weight / 2, lead)
+            for place, weight in weights.items()
+            for lead in (-0.5, 0.5)
+        ]
+        return Trace("mV", terms)
 
     def _gap(self) -> Iterator[Term]:
         yield Term(self._cells, "inner", "v", self._network.coupling[self._cells])

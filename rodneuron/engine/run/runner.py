@@ -71,12 +71,13 @@ def built(job: Job, solver: Solver) -> Iterator["Model"]:
 
 
 def _readout(job: Job, solver: Solver, begin: int) -> FixedReadout | VariableReadout:
+    wanted = job.recording.starting_at(job.rest.v)
     if solver.dt is None:
-        return VariableReadout(job.inputs, job.recording)
+        return VariableReadout(job.inputs, wanted)
     tstop = float(job.recording.times[-1])
     schedule = Schedule.uniform(solver.dt, tstop)
     schedule = Schedule.graded(solver.dt, tstop, job.inputs) if solver.graded else schedule
-    return FixedReadout(job.inputs, job.recording, schedule, begin)
+    return FixedReadout(job.inputs, wanted, schedule, begin)
 
 
 def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:

@@ -3,7 +3,7 @@
 : BREAKPOINT must end with pass(di/dv), since NEURON counts such a current inward.
 NEURON {
     ELECTRODE_CURRENT inward
-    RANGE i
+    RANGE i, inward : naming it here too makes CoreNEURON lay the variables out as NEURON does
 }
 
 ASSIGNED {

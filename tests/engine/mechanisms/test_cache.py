@@ -3,11 +3,12 @@
 import errno
 import fcntl
 import os
+import re
 
 import pytest
 
 import rodneuron as rn
-from rodneuron.engine.mechanisms import compiler, interpreter, sources, vectorise
+from rodneuron.engine.mechanisms import compiler, core_compiler, interpreter, sources, vectorise
 from rodneuron.engine.plan import planning
 from tests.support import ROOT
 
@@ -87,3 +88,18 @@ def test_junctions_ask_for_an_extracellular_layer_once_a_step():
         compiler._translate(build, ["RnGap"])
         code = (build.output / "RnGap.cpp").read_text()
     assert code.count("_ecell_memb_list") == 3
+
+
+@pytest.mark.slow
+def test_neuron_and_coreneuron_lay_out_every_mechanisms_variables_alike():
+    """They copy them by position, so another order gives wrong numbers in silence."""
+    with compiler.BuildFolder(sources.ours()) as build:
+        variables = core_compiler._python_for_nmodl() | {"NMODLHOME": str(build.home)}
+        for name in sources.ours():
+            code = build.folder / f"mod/{name}.cpp"
+            build.run(build.home / "bin/nocmodl", f"{name}.mod", within="mod")
+            plain = re.findall(r'field<double>\{"(\w+)"', code.read_text())
+            build.run(build.home / "bin/nmodl", f"{name}.mod", "-o", ".", within="mod", **variables)
+            core = re.findall(r"inst->(\w+) = ml->data\+", code.read_text())
+            plain = [variable for variable in plain if variable not in ("v", "_g")]
+            assert plain and plain == core[: len(plain)], name

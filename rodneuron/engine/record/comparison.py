@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rodneuron.errors import FileError
 from rodneuron.results.checkpoints import Snapshot
 
 _IN_MEMORY = 400_000  # bytes of a pass; the rest goes to a temporary file
+_WINDOW = 64.0  # ms
 _PROMISE = {"mV": 0.05, "pA": 0.1}
 _PHOTOCURRENT = 0.05  # pA
 _OF_SWING, _OF_RANGE, _OF_RESPONSE = 0.002, 0.005, 0.008
@@ -90,7 +92,8 @@ class Pass:
 class Comparison:
     """For each cell of a pass: its range, its largest estimated error, and the time of that.
 
-    `estimate` takes the distance from each of the `references`, and gives the error.
+    `estimate` gives the error from the largest distance to each of the `references`. Several
+    are judged together in windows of time, so that an early error cannot hide a late one.
     """
 
     def __init__(
@@ -104,33 +107,41 @@ class Comparison:
         self._found: dict[str, np.ndarray] = {}
         for name in wanted.channels:
             cells = wanted.cells_of(name)
-            self._found[name] = found = np.zeros((4, len(cells)), np.float32)
+            self._found[name] = found = np.zeros((5 + len(references), len(cells)), np.float32)
             found[0], found[1] = np.inf, -np.inf
-            for row, key in zip(found, _keys(name), strict=True):
+            for row, key in zip(found, _keys(name), strict=False):
                 if resumed and key in resumed.values:
                     row[:] = resumed.read(key, cells)
 
     def add(self, start: int, kept: dict[str, np.ndarray]) -> None:
         """Compare what `Pass.add` kept of the block that begins at sample `start`."""
+        stride = self._references[0].stride
+        first, times = -(-start // stride), self._wanted.times[::stride]
         for name, rows in ((name, rows) for name, rows in kept.items() if rows.size):
-            (low, high, time, largest), stride = self._found[name], self._references[0].stride
+            (low, high, time, furthest, error), distances = np.split(self._found[name], [5])
             np.minimum(low, rows.min(axis=0), out=low)
             np.maximum(high, rows.max(axis=0), out=high)
-            first = -(-start // stride)
             with np.errstate(all="ignore"):
-                others = (other.read(name, first, rows.shape) for other in self._references)
-                errors = self._estimate(*(np.abs(other - rows) for other in others))
-            now = errors.max(axis=0)
-            (worse,) = np.nonzero(~(now <= largest))
-            largest[worse] = np.nan_to_num(now[worse], nan=np.inf, posinf=np.inf)
-            time[worse] = self._wanted.times[(first + errors[:, worse].argmax(axis=0)) * stride]
+                apart = [np.abs(one.read(name, first, rows.shape) - rows) for one in self._references]
+            windows = times[max(first - 1, 0) : first + len(rows)] // _WINDOW * (len(apart) > 1)
+            begins = np.flatnonzero(np.diff(windows)) + (first == 0)
+            for begin, end in pairwise([0, *begins.tolist(), len(rows)]):
+                for largest, each in zip(distances, apart, strict=True):
+                    np.maximum(largest, each[begin:end].max(axis=0, initial=0), out=largest)
+                if end < len(rows):
+                    np.maximum(error, self._estimate(*distances), out=error)
+                    distances[:] = 0
+            now = apart[0].max(axis=0)
+            (worse,) = np.nonzero(now > furthest)
+            furthest[worse] = now[worse]
+            time[worse] = times[first + apart[0][:, worse].argmax(axis=0)]
 
     def saved(self) -> dict[str, tuple[Ints, Floats]]:
         """What a checkpoint must hold for the comparison to go on."""
         return {
             key: (self._wanted.cells_of(name), row.copy())
             for name, found in self._found.items()
-            for key, row in zip(_keys(name), found, strict=True)
+            for key, row in zip(_keys(name), found, strict=False)
         }
 
     def accuracy(self, promised: np.ndarray, relative: bool) -> Accuracy:
@@ -150,7 +161,9 @@ class Comparison:
         )
         errors, worst, strict = dict[str, float](), Deviation(), 0.0
         for key, found in self._found.items():
-            low, high, time, sizes = found.astype(float)
+            low, high, time, _, sizes, *distances = found.astype(float)
+            with np.errstate(all="ignore"):
+                sizes = np.nan_to_num(np.maximum(sizes, self._estimate(*distances)), nan=np.inf)
             trace, cells = self._wanted.channels[key], self._wanted.cells_of(key)
             name = key.partition(" ")[0]
             allowed = lenient = _OF_RANGE * max(ranges[key], 1e-12)
@@ -171,7 +184,8 @@ class Comparison:
 
 
 def _keys(name: str) -> list[str]:
-    return [f"{part} of {name}" for part in ("lowest", "highest", "time of error", "error")]
+    parts = ("lowest", "highest", "time", "furthest", "error", "distance", "second distance")
+    return [f"{part} of {name}" for part in parts]
 
 
 def _largest(values: dict[str, float]) -> dict[str, float]:

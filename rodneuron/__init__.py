@@ -17,6 +17,7 @@ from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.retina import Retina
 from rodneuron.descriptions.space.calibration import isomerisation_rate, pigment_template
 from rodneuron.descriptions.space.patterns import Cells, Grating, Image, Slit, Spot
+from rodneuron.descriptions.stimuli.changes import Change, WashIn
 from rodneuron.descriptions.stimuli.initial import InitialClamp
 from rodneuron.descriptions.stimuli.movies import DriftingGrating, Movie, MovingBar
 from rodneuron.descriptions.stimuli.noise import ChannelNoise, DarkNoise, PhotonNoise
@@ -45,6 +46,7 @@ __all__ = [
     "Bessel",
     "Cascade",
     "Cells",
+    "Change",
     "ChannelNoise",
     "Circuit",
     "Cone",
@@ -77,6 +79,7 @@ __all__ = [
     "Spot",
     "Synapse",
     "VoltageClamp",
+    "WashIn",
     "__version__",
     "build",
     "isomerisation_rate",

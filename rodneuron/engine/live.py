@@ -9,17 +9,17 @@ from typing import Any, overload
 
 import numpy as np
 
-from rodneuron import checks
+from rodneuron import checks, machine
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.cells.synapses import Synapse
 from rodneuron.descriptions.inputs import whole_photons
 from rodneuron.descriptions.inputs.inputs import Inputs
-from rodneuron.descriptions.networks.network import Connected, Network, flatten
+from rodneuron.descriptions.networks.network import Connected, Network
 from rodneuron.descriptions.stimuli import initial
-from rodneuron.descriptions.stimuli.resolution import resolve
+from rodneuron.descriptions.stimuli.resolution import network_for, resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.engine.mechanisms import interpreter, loader
-from rodneuron.engine.model import tiling
+from rodneuron.engine.model import changes, tiling
 from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host, ranks, worker
@@ -175,8 +175,12 @@ def build(model: Cell | Connected, *stimuli: Stimulus, seed: int | None = None) 
     Under MPI every rank builds a Grid or Circuit together, and holds one tile of it. A lone
     cell is built on the rank that asks for it.
     """
-    network = flatten(model)
+    network = network_for(model, stimuli)
     inputs = resolve(stimuli, network, seed)
+    size = network.compartment_count * machine.BYTES_PER_COMPARTMENT / machine.ranks()
+    machine.require_memory(size, f"building {network.size:,} cells", "simulate needs far less.")
+    for note in changes.cautions(network, inputs):
+        warn(note)
     shared = ranks.count() > 1 and not isinstance(model, Cell)
     h, tile = loader.neuron(), network
     if shared:

@@ -59,8 +59,9 @@ def resume(
     afresh = moved or not len(stored["t"])
     dt, atol = (checks.optional(name, solver.get(name), "positive") for name in ("dt", "atol"))
     known = None if afresh else Solver(dt, atol, "graded" in solver)
+    fused = None if afresh else bool(solver.get("fused"))
     plan = planning.plan(
-        **given, engine=solver["engine"], threads=threads, output=found, known=known
+        **given, engine=solver["engine"], threads=threads, output=found, known=known, fused=fused
     )
     if afresh:
         ranks.on_first(execution.reserve, plan, found)

@@ -20,6 +20,8 @@ from rodneuron.results import stimulus_bars, style
 ALWAYS = (-math.inf, math.inf)
 LATTICE = rn.Grid(rn.Rod(), (1, 5)).lattice  # 40 µm from the first rod to the last
 BARS = [
+    (rn.WashIn("ZD7288", start=5), "ZD7288", [(5, math.inf)]),
+    (rn.Change("g_h", 1, start=5, duration=10), "g_h", [(5, 15)]),
     (rn.Flash(photons=2, start=5, duration=10), "light", [(5, 15)]),
     (rn.Flash(0), "light", []),
     (rn.Background(1), "background", [ALWAYS]),

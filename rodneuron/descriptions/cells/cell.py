@@ -162,6 +162,18 @@ class Cell(Description):
             _changed={name: x for name, x in self._changed.items() if name not in gone},
         )
 
+    def at(self, rows: Ints, values: Mapping[str, checks.Floats]) -> "Cell":
+        """Those entries of the varying parameters, with other `values` that are not checked.
+
+        A value under the name of a current is the fraction of it that is not blocked.
+        """
+        own = {name: each.ravel()[rows] for name, each in self.varying.items()}
+        own |= {name: value for name, value in values.items() if name in self.definitions}
+        blocks = {name: value for name, value in values.items() if name in self.currents}
+        return self._copy(
+            _changed=self._changed | own, open_fractions={**self.open_fractions, **blocks}
+        )
+
     def _copy(self, **attributes: Any) -> "Cell":
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), **attributes)

@@ -53,10 +53,47 @@ class ClampStep:
     start: float
     duration: float | None
     mask: Floats
+    series_resistance: float = 0.0  # MΩ
 
     @property
     def when(self) -> tuple[float, float | None]:
         return self.start, self.duration
+
+
+@dataclass(frozen=True)
+class Transition:
+    """The parameter `name` moves to `value` or, if that is None, the current `name` is blocked.
+
+    Each cell goes as much of the way as its weight says.
+    """
+
+    name: str
+    value: float | None
+    start: float
+    duration: float | None
+    tau: float
+    weights: Floats
+
+    @property
+    def edges(self) -> Floats:
+        # Just after 0 at the earliest, or NEURON would start the cell with the new value.
+        return np.unique(np.cumsum([max(self.start, 1e-9), self.duration or 0]))
+
+    @property
+    def knots(self) -> Floats:
+        """Times between which straight lines follow `progress` to 1e-5."""
+        spread = np.append(-2 * np.log1p(-np.arange(250) / 250), [14, 18, 25, 40])
+        return np.unique(self.edges[:, None] + self.tau * spread)
+
+    def progress(self, t: Floats, after: bool = False) -> Floats:
+        """From 0 to 1; at a jump, the value just before it unless `after`."""
+        since = t - self.edges[:, None]
+        done = (
+            -np.expm1(-since.clip(0) / self.tau)
+            if self.tau
+            else 1.0 * (since >= 0 if after else since > 0)
+        )
+        return done[0] - done[1:].sum(axis=0)
 
 
 @dataclass
@@ -73,6 +110,8 @@ class Inputs:
     films: list[FrameSequence] = field(default_factory=list)
     noises: dict[str, dict[str, float]] = field(default_factory=dict)
     seed: int = 0
+    changes: list[Transition] = field(default_factory=list)
+    electrode: Floats | float = 0.0  # nS of a clamp's series resistance; 0 if it is ideal
 
     @staticmethod
     def none(network: Network) -> "Inputs":
@@ -81,9 +120,8 @@ class Inputs:
 
     @property
     def steady(self) -> "Inputs":
-        """Only what the resting state depends on, and the noises that are checked with it."""
-        held = self.background, self.holding_current, self.holding_voltage
-        return Inputs(*held, self.lattice, noises=self.noises)
+        """Only what the resting state depends on."""
+        return replace(self, drives=[], sources=[], clamp_steps=[], films=[], changes=[], seed=0)
 
     @property
     def clamped(self) -> Ints:
@@ -95,6 +133,7 @@ class Inputs:
         found = [(drive.port, drive.signal.times) for drive in self.drives]
         found += [("light", film.until(tstop).edges) for film in self.films]
         found += [("clamp", np.cumsum([s.start, s.duration or 0])) for s in self.clamp_steps]
+        found += [("parameter", change.edges) for change in self.changes]
         for source in self.sources:
             port = "light" if source.current == "i_photo" else "current"
             found.append(
@@ -129,6 +168,8 @@ class Inputs:
             [replace(source, weights=pick(source.weights)) for source in self.sources],
             [replace(step, mask=pick(step.mask)) for step in self.clamp_steps],
             [replace(film, sites=np.where(reached, film.sites[cells], -1)) for film in self.films],
+            changes=[replace(change, weights=pick(change.weights)) for change in self.changes],
+            electrode=pick(self.electrode) if isinstance(self.electrode, np.ndarray) else 0.0,
         )
 
     def include(self, other: "Inputs") -> None:
@@ -136,8 +177,13 @@ class Inputs:
         self.background += other.background
         self.holding_current += other.holding_current
         self.holding_voltage = np.fmax(self.holding_voltage, other.holding_voltage)
-        for name in ("drives", "sources", "clamp_steps", "films"):
+        self.electrode = self.electrode + other.electrode
+        for name in ("drives", "sources", "clamp_steps", "films", "changes"):
             getattr(self, name).extend(getattr(other, name))
+
+    def holding(self, rest: Floats) -> Floats:
+        """Each clamp's command between its steps, given where the cells start."""
+        return np.where(np.isnan(self.holding_voltage), rest, self.holding_voltage)
 
     def clamp_drives(self, holding: Floats) -> list[Drive]:
         """The command of every clamp, as a change from each cell's `holding` voltage."""

@@ -64,8 +64,10 @@ class Grid(Description):
             raise BadValueError("a hexagonal lattice needs shape=(rows, columns)")
         self.lattice = Lattice(self.shape, lattice, self.spacing)
         self.size = self.lattice.size
+        each = machine.BYTES_PER_COMPARTMENT * cell.segment_count
+        each = machine.BYTES_PER_FUSED_CELL if cell.segment_count == 1 else each
         machine.require_memory(
-            self.size * machine.BYTES_PER_COMPARTMENT * cell.segment_count / machine.ranks(),
+            self.size * each / machine.ranks(),
             f"a grid of {self.size:,} cells",
             "Use a smaller shape.",
         )

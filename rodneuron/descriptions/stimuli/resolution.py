@@ -9,12 +9,27 @@ import numpy as np
 from rodneuron import checks
 from rodneuron.checks import Floats
 from rodneuron.descriptions.base import digest
+from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.inputs.inputs import Inputs, merged
-from rodneuron.descriptions.networks.network import Network
+from rodneuron.descriptions.networks.grid import Grid
+from rodneuron.descriptions.networks.network import Connected, Network, flatten
 from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.stimuli.changes import COUPLINGS, Change
 from rodneuron.descriptions.stimuli.noise import Noise
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.errors import BadTypeError, BadValueError
+
+_NEGLIGIBLE = 1e-30  # nS
+
+
+def network_for(model: Cell | Connected, stimuli: Iterable[Any]) -> Network:
+    """The network of a model, with junctions ready wherever a Change will couple it."""
+    named = {s.parameter for s in stimuli if isinstance(s, Change) and s.value} & set(COUPLINGS)
+    if isinstance(model, Grid):
+        shut = (name for name in named if np.array_equal(model._arguments[name], 0))
+        ready = dict.fromkeys(shut, _NEGLIGIBLE)
+        model = model.replace(**ready) if ready else model
+    return flatten(model)
 
 
 def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -> Inputs:
@@ -27,7 +42,7 @@ def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -
             raise BadTypeError(
                 f"expected a stimulus such as Flash(...), not {stimulus!r:.60}{hint}"
             )
-        key = digest([type(stimulus).__name__, stimulus.pattern])
+        key = digest([type(stimulus).__name__, stimulus.subject, stimulus.pattern])
         if key not in known:
             known[key] = _taken(stimulus, network, _weights(stimulus.pattern, network))
         stimulus.add_to(inputs, stimulus.weighted(network, known[key]))
@@ -59,6 +74,11 @@ def _require_one_clamp_at_a_time(inputs: Inputs) -> None:
         held = step.mask > 0
         if (free_from[held] > step.start + 1e-9).any():
             raise BadValueError("two VoltageClamp steps hold the same cell at the same time")
+        if np.any(inputs.electrode) and not np.allclose(
+            np.asarray(inputs.electrode)[held] * step.series_resistance,
+            1000 * (np.asarray(inputs.electrode)[held] > 0),
+        ):
+            raise BadValueError("two VoltageClamps give one cell different series_resistance")
         free_from[held] = step.start + (step.duration or np.inf)
 
 

@@ -28,6 +28,7 @@ class Stimulus(Description):
     # Whether it passes over cells that cannot take it, provided that some can.
     selective: ClassVar[bool] = False
     pattern: Pattern | Floats | None
+    subject = ""  # what it acts on, where that is not the same for all of its class
 
     def _finish(self, pattern: PatternLike, *names: str) -> None:
         self.pattern = patterns.checked(pattern, "any" if self.port == "current" else "nonnegative")
@@ -253,12 +254,13 @@ class Feedback(Stimulus):
 
 
 class VoltageClamp(Stimulus):
-    """An ideal clamp of the inner segment, stepped to `voltage` (mV).
+    """A clamp of the inner segment, stepped to `voltage` (mV).
 
     duration: None keeps the step to the end.
     pattern: 1 for the cells to clamp and 0 for the others; by default all.
     holding: mV before and after the step; by default each cell's own resting potential.
     relative: `voltage` is measured from the holding potential.
+    series_resistance: of the electrode, in MΩ. With the default of 0 the clamp is ideal.
     Give several clamps for a sequence of steps. Record "i_clamp" for the electrode's current.
     """
 
@@ -273,7 +275,11 @@ class VoltageClamp(Stimulus):
         *,
         holding: float | None = None,
         relative: bool = False,
+        series_resistance: float = 0,
     ) -> None:
+        self.series_resistance = checks.number(
+            "series_resistance", series_resistance, "nonnegative"
+        )
         self.voltage = checks.number("voltage", voltage)
         self.start = checks.number("start", start, "nonnegative")
         self.duration = checks.optional("duration", duration, "positive")
@@ -281,13 +287,18 @@ class VoltageClamp(Stimulus):
         self.relative = checks.flag("relative", relative)
         if max(abs(self.voltage), abs(self.holding or 0)) > 1000:
             raise BadValueError("a VoltageClamp is in mV, and must stay within 1000 of zero")
-        self._finish(pattern, "voltage", "start", "duration", "holding", "relative")
+        real = ["series_resistance"] * (self.series_resistance > 0)
+        self._finish(pattern, "voltage", "start", "duration", "holding", "relative", *real)
 
     def add_to(self, inputs: Inputs, weights: Floats) -> None:
         if not np.isin(weights, (0, 1)).all():
             raise BadValueError("the pattern of a VoltageClamp must hold only 0 and 1")
-        step = ClampStep(self.voltage, self.relative, self.start, self.duration, weights)
+        step = ClampStep(
+            self.voltage, self.relative, self.start, self.duration, weights, self.series_resistance
+        )
         inputs.clamp_steps.append(step)
+        if self.series_resistance:
+            inputs.electrode = np.maximum(inputs.electrode, weights * 1000 / self.series_resistance)
         if self.holding is not None:
             held = inputs.holding_voltage[weights > 0]
             if (held[~np.isnan(held)] != self.holding).any():

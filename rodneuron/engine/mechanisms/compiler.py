@@ -67,9 +67,9 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def library(texts: Mapping[str, str], tuned: bool) -> Path:
+def library(texts: Mapping[str, str], tuned: bool, what: str = "mechanisms") -> Path:
     """The compiled library of the mechanisms in `texts`, built if the cache lacks it."""
-    return cached(library_path(texts, tuned), partial(_build, texts), tuned, "mechanisms")
+    return cached(library_path(texts, tuned), partial(_build, texts), tuned, what)
 
 
 def cached(path: Path, build: Callable[[Path, bool], None], tuned: bool, what: str) -> Path:

@@ -44,6 +44,13 @@ def foreign(mechanisms: Iterable[Mechanism]) -> dict[str, str]:
     return {name: sources.code(text) for name, text in texts.items()}
 
 
+def load_generated(texts: Mapping[str, str]) -> None:
+    """Load mechanisms that were generated from the package's, compiling each that is new."""
+    neuron()
+    for name, text in texts.items():
+        _ensure({name: text}, tuned=True)
+
+
 def origin() -> str:
     """Where the loaded mechanisms came from."""
     neuron()

@@ -48,23 +48,25 @@ def reached(text: str, start: str) -> str:
 
 def running(text: str) -> set[str]:
     """The names that a mechanism uses while time advances."""
-    bodies = [b.body for b in blocks(text) if b.kind not in ("INITIAL", *_DECLARING) and not b.name]
-    return set(NAME.findall(reached(text, "\n".join(bodies))))
+    parts = [b.body for b in blocks(text) if b.kind not in ("INITIAL", *_DECLARING) and not b.name]
+    return set(NAME.findall(reached(text, "\n".join(parts))))
 
 
 def derived_from(text: str, parameter: str) -> set[str]:
     """The constants that INITIAL works out from `parameter`, and the running mechanism uses."""
-    initial = reached(text, _bodies(text, "INITIAL"))
-    states, tainted = set(NAME.findall(_bodies(text, "STATE"))), {parameter}
-    sources = [(name, set(NAME.findall(reached(text, x)))) for name, x in _ASSIGNMENT.findall(initial)]
+    initial = reached(text, bodies(text, "INITIAL"))
+    states, tainted = set(NAME.findall(bodies(text, "STATE"))), {parameter}
+    sources = [
+        (name, set(NAME.findall(reached(text, x)))) for name, x in _ASSIGNMENT.findall(initial)
+    ]
     while more := {name for name, used in sources if used & tainted} - tainted - states:
         tainted |= more
-    rewritten = {name for name, _ in _ASSIGNMENT.findall(reached(text, _bodies(text, "BREAKPOINT")))}
-    return tainted & set(NAME.findall(_bodies(text, "ASSIGNED"))) & running(text) - rewritten
+    rewritten = {name for name, _ in _ASSIGNMENT.findall(reached(text, bodies(text, "BREAKPOINT")))}
+    return tainted & set(NAME.findall(bodies(text, "ASSIGNED"))) & running(text) - rewritten
 
 
 _DECLARING = ("NEURON", "UNITS", "PARAMETER", "ASSIGNED", "STATE", "CONSTANT", "INDEPENDENT")
 
 
-def _bodies(text: str, kind: str) -> str:
+def bodies(text: str, kind: str) -> str:
     return "\n".join(block.body for block in blocks(text) if block.kind == kind)

@@ -5,15 +5,13 @@ import re
 from pathlib import Path
 
 from rodneuron import files
+from rodneuron.engine.mechanisms.nmodl import COMMENT
 from rodneuron.errors import CompileError
 from rodneuron.models.schema import Mechanism
 
 _INCLUDE = re.compile(r'^[ \t]*INCLUDE\s+"([^"]+)".*$', re.MULTILINE)
 _NAME = re.compile(r"\b(?:SUFFIX|POINT_PROCESS|ARTIFICIAL_CELL)\s+(\w+)")
 _CURRENT = re.compile(r"\bNONSPECIFIC_CURRENT\b|\bUSEION\s+(\w+)[\w\s,]*?WRITE[\w\s,]*?\bi\1\b")
-_COMMENT = re.compile(
-    r"^\s*COMMENT\b.*?ENDCOMMENT|(?:[:?]|^\s*TITLE\b)[^\n]*", re.MULTILINE | re.DOTALL
-)
 
 
 def shipped(folder: str) -> Path:
@@ -72,7 +70,7 @@ def name_of(text: str) -> str:
 
 def code(text: str) -> str:
     """NMODL text without its comments."""
-    return _COMMENT.sub("", text)
+    return COMMENT.sub("", text)
 
 
 def same_code(first: str, second: str) -> bool:

@@ -20,6 +20,15 @@ __attribute__((simd("notinbranch"), const)) double pow(double, double) noexcept;
 _STATE_LOOP = re.compile(
     r"^(static void nrn_state\([^;{]*\{.*?)^(for \(size_t _iml = 0;)", re.MULTILINE | re.DOTALL
 )
+_CURRENT_LOOP = re.compile(
+    r"^(static void nrn_cur\([^;{]*\{.*?)^(for \(_iml = 0;.*?)^(?= _g \*=)",
+    re.MULTILINE | re.DOTALL,
+)
+_NOISE_AND_STATES = re.compile(
+    r"(#pragma GCC ivdep\n)(for \(size_t _iml = 0;[^{]*\{[^{]*\{)(.*?\(_threadargs_\);.*?)"
+    r"(\{\s+states\(_threadargs_\);)",
+    re.DOTALL,
+)
 _LOOP_FUNCTION = re.compile(
     r"^static void (nrn_(?:cur|jacob|state))\([^;{]*\{.*?(?=^static void )",
     re.MULTILINE | re.DOTALL,
@@ -61,7 +70,21 @@ def annotate(code: str) -> str:
     if not has_avx2():
         return code
     code = _SET_UP.sub(r'\1 __attribute__((optimize("O0"))) ', code)
-    return _VECTOR_MATH + _STATE_LOOP.sub(r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2", code)
+    code = _STATE_LOOP.sub(r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2", code)
+    return _VECTOR_MATH + (_split_loops(code) if "_rhs = total;" in code else code)
+
+
+def _split_loops(code: str) -> str:
+    """Give what keeps a fused cell's loops from vectorising a loop of its own.
+
+    That is the drawing of random numbers, and the adding of currents to NEURON's nodes.
+    """
+    code = _CURRENT_LOOP.sub(
+        r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2}\n"
+        r"for (_iml = 0; _iml < _cntml; ++_iml) {\n_rhs = total;\n",
+        code,
+    )
+    return _NOISE_AND_STATES.sub(r"\2\3}}\n\1\2\4", code)
 
 
 def _without_extracellular(function: re.Match[str]) -> str:

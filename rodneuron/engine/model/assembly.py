@@ -1,7 +1,6 @@
 """A network in NEURON: its sections, junctions and electrodes, at rest."""
 
 from collections.abc import Iterator
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ from rodneuron.descriptions.inputs.inputs import Drive, Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.stimuli import initial
 from rodneuron.engine.mechanisms.loader import neuron
-from rodneuron.engine.model import noise, tiling
+from rodneuron.engine.model import changes, noise, tiling
+from rodneuron.engine.model.packing import PackedSections
 from rodneuron.engine.model.ports import Location, Port
-from rodneuron.engine.model.sections import Sections
+from rodneuron.engine.model.sections import Sections, entries, set_each
 from rodneuron.engine.model.state import State, apply_background
 from rodneuron.engine.model.transfers import Transfers
 from rodneuron.engine.process import host
@@ -25,16 +25,18 @@ _FEW = 64  # cells
 class Assembly:
     """NEURON objects for a network or tile. Point processes are `points[place][cell]`."""
 
-    def __init__(self, network: Network, inputs: Inputs, rest: State, name: str = "rn") -> None:
+    def __init__(
+        self, network: Network, inputs: Inputs, rest: State, name: str = "rn", fused: bool = False
+    ) -> None:
         rest = rest.moved(initial.voltages(inputs))
         self.network, self.inputs, self.rest = network, inputs, rest
         self.points: dict[str, np.ndarray] = {}
         self.ports: list[Port] = []
         self.noises = [one for p in network.populations for one in noise.placements(p, inputs)]
         self.clamped = inputs.clamped[network.present[inputs.clamped]]
-        self.strips: list[Ints] = []
+        self.strips: list[list[Ints]] = []
         self._anchors: dict[int, Any] = {}
-        self.sections = Sections(network, name)
+        self.sections = PackedSections(network, inputs) if fused else Sections(network, name)
         try:
             apply_background(network, self.sections, inputs.background)
             rest.impose(network, self.sections)
@@ -43,6 +45,7 @@ class Assembly:
             self.transfers = Transfers(network, self.sections)
             self._connect()
             self._attach()
+            self.ports += changes.ports(network, inputs, lambda at: self.pointers([at]).read())
         except BaseException:
             self.free()
             raise
@@ -64,7 +67,8 @@ class Assembly:
                 self.points[f"relay{index}"] = made.relays.points
 
     def _attach(self) -> None:
-        inputs, holding, present = self.inputs, self.rest.v["inner"], self.network.present
+        inputs, present = self.inputs, self.network.present
+        holding = inputs.holding(self.rest.v["inner"])
         drives = [*inputs.drives, *inputs.clamp_drives(holding)]
         for population in self.network.populations:
             members = population.members
@@ -88,6 +92,10 @@ class Assembly:
             "holding", "RnInject", "inner", steady, drive=inputs.holding_current[steady]
         )
         self._add_points("clamp", "RnClamp", "inner", self.clamped, holding=holding[self.clamped])
+        electrode = np.broadcast_to(inputs.electrode, present.shape)
+        real = self.clamped[electrode[self.clamped] > 0]
+        self.assign("clamp", real, "g", electrode[real] / 1000)
+        self._ideal = np.setdiff1d(self.clamped, real)
         self._open_port("clamp", "clamp", "", self.clamped, drives)
         injected = self._open_port("current", "current", "", np.flatnonzero(present), drives)
         self._add_points("current", "RnInject", "inner", injected)
@@ -102,7 +110,7 @@ class Assembly:
         if port is None or not masks:
             return cells[:0]
         reached = cells[np.any(masks, axis=0)]
-        self.ports.append(Port(port, place, tail, reached, arriving, films))
+        self.ports.append(Port(port, Location(place, reached, f"drive{tail}"), arriving, films))
         return reached
 
     def _add_points(self, place: str, kind: str, home: str, cells: Ints, **settings: Any) -> None:
@@ -119,19 +127,16 @@ class Assembly:
 
     def assign(self, place: str, cells: Ints, variable: str, value: float | Floats) -> None:
         """Set `variable` of a compartment or point process, to one value or one each."""
-        if place not in self.points:
+        if place in self.points:
+            set_each(self.points[place][cells], variable, value)
+        elif cells.size:
             self.sections.assign(place, cells, variable, value)
-            return
-        values = np.broadcast_to(value, cells.shape).tolist()
-        for point, number in zip(self.points[place][cells].tolist(), values, strict=True):
-            setattr(point, variable, number)
 
     def _references(self, location: Location) -> Iterator[Any]:
         if location.place in self.points:
-            points = self.points[location.place][location.cells].tolist()
-            found: Iterator[Any] = map(attrgetter(f"_ref_{location.variable}"), points)
-        else:
-            found = self.sections.references(location.place, location.cells, location.variable)
+            points = self.points[location.place][location.cells]
+            return entries(points, location.variable, location.index)
+        found = self.sections.references(location.place, location.cells, location.variable)
         return found if location.index is None else (array[location.index] for array in found)
 
     def pointers(self, locations: list[Location]) -> Pointers:
@@ -166,15 +171,15 @@ class Assembly:
 
     def aim_clamps(self, second_order: bool) -> None:
         """Tell the clamps which fixed-step method they are under."""
-        self.assign("clamp", self.clamped, "midpoint", float(second_order))
+        self.assign("clamp", self._ideal, "midpoint", float(second_order))
 
     def partition(self, threads: int) -> None:
         """Give each thread neighbouring cells, where NEURON would deal them out in turn."""
-        self.strips = tiling.strips(self.network, threads)
+        self.strips = tiling.strips(self.network, threads, self.sections.per_section)
         if len(self.strips) > 1:
             host.context().nthread(len(self.strips))
-            for thread, cells in enumerate(self.strips):
-                roots = [segment.sec for segment in self.sections.segments("inner", cells)]
+            for thread, runs in enumerate(self.strips):
+                roots = [root for cells in runs for root in self.sections.roots(cells)]
                 host.context().partition(thread, neuron().SectionList(roots))
 
     def free(self, may_clear: bool = True) -> None:

@@ -1,13 +1,14 @@
 """Gap junctions, through ParallelContext's target_var."""
 
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.networks.network import Network
-from rodneuron.engine.mechanisms.loader import neuron
-from rodneuron.engine.model.sections import Sections
+from rodneuron.engine.model.sections import Sections, entries, set_each, together
 from rodneuron.engine.process import host
 
 PORTS = 6  # as in rn_gap.mod
@@ -21,43 +22,40 @@ class Junctions:
     """
 
     def __init__(self, network: Network, sections: Sections) -> None:
-        self._halves = cells, self.sources, conductances, ranks = network.half_junctions
+        self._cells, self.sources, conductances, self._ranks = network.half_junctions
         self.layers: list[np.ndarray] = []
-        create, stiffness = neuron().RnGap, network.stiffness
-        segments = sections.segments("inner", cells[ranks % PORTS == 0])
-        for cell, g, rank in zip(
-            cells.tolist(), (conductances / 1000).tolist(), ranks.tolist(), strict=True
-        ):
-            layer, port = divmod(rank, PORTS)
-            if port == 0:
-                if layer == len(self.layers):
-                    self.layers.append(np.full(network.size, None, object))
-                self.layers[layer][cell] = gap = create(next(segments))
-                gap.stiffness = stiffness
-                ports = gap.gj
-            ports[port] = g
+        for layer in range(self._ranks.max(initial=-1) // PORTS + 1):
+            own = self._cells[self._ranks == layer * PORTS]
+            self.layers.append(np.full(network.size, None, object))
+            self.layers[layer][own] = sections.junctions(own, layer, network.stiffness)
+        self._write("gj", conductances / 1000)
+
+    def _ports(self) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+        """For each port in use: a mask of the sides that it serves, their points, its number."""
+        for rank in range(self._ranks.max(initial=-1) + 1):
+            sides, (layer, port) = self._ranks == rank, divmod(rank, PORTS)
+            yield sides, self.layers[layer][self._cells[sides]], port
+
+    def _write(self, variable: str, values: Floats) -> None:
+        for sides, points, port in self._ports():
+            if hasattr(points[0], f"{variable}{port}"):
+                set_each(points, f"{variable}{port}", values[sides])
+            else:
+                for point, value in together(points, values[sides]):
+                    getattr(point, variable)[port] = value
 
     def first_target(self) -> Any:
-        return self.layers[0][self._halves[0][0]]._ref_vgap[0]
+        return self.layers[0][self._cells[0]]._ref_vgap[0]
 
     def listen(self, ids: Ints) -> None:
         """Ask for the voltage of each neighbour in `sources`, by its transfer id."""
-        cells, _, _, ranks = self._halves
         target = host.context().target_var
-        for cell, source, rank in zip(cells.tolist(), ids.tolist(), ranks.tolist(), strict=True):
-            layer, port = divmod(rank, PORTS)
-            if port == 0:
-                gap = self.layers[layer][cell]
-                voltages = gap._ref_vgap
-            target(gap, voltages[port], source)
+        for sides, points, port in self._ports():
+            deque(map(target, points, entries(points, "vgap", port), map(int, ids[sides])), 0)
 
     def preset(self, voltage: Floats) -> None:
         """Fill in the neighbours' voltages from each cell's."""
-        cells, neighbours, _, ranks = self._halves
-        for cell, v, rank in zip(
-            cells.tolist(), voltage[neighbours].tolist(), ranks.tolist(), strict=True
-        ):
-            self.layers[rank // PORTS][cell].vgap[rank % PORTS] = v
+        self._write("vgap", voltage[self.sources])
 
     def silence(self) -> None:
         """Switch every junction off for good."""

@@ -1,5 +1,6 @@
 """Puts the random mechanisms into cells, each with a stream that seed and cell number fix."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -50,8 +51,30 @@ class Placement:
         """What a checkpoint calls its random streams."""
         return self.suffix + self.place.removeprefix(self.part.name)
 
+    @property
+    def targets(self) -> dict[str, str]:
+        """`pointers`, with the full names of both variables."""
+        return {f"{k}_{self.suffix}": f"{v}_{self.partner}" for k, v in self.pointers.items()}
+
     def streams(self, sections: Sections) -> Iterator[Any]:
-        return (one.stream for one in sections.mechanisms(self.place, self.cells, self.suffix))
+        return sections.streams(self.place, self.cells, self.suffix)
+
+    def values(self, inputs: Inputs) -> dict[str, Value]:
+        """The RANGE variables to set, by their full names."""
+        own = {**self.settings, **({"wired": 1.0} if self.pointers else {})}
+        if self.suffix in (ABSORB, ACTIVE):
+            own |= {"light": inputs.background[self.cells], "share": 1 / self.part.segments}
+        if self.suffix == CHANNELS:
+            own = _channel_values(self)
+        smooth_off = {f"gbar_{SMOOTH_CHANNELS}": 0.0} if self.suffix == CHANNELS else {}
+        return {f"{name}_{self.suffix}": value for name, value in own.items()} | smooth_off
+
+
+def stand_in(population: Population, inputs: Inputs, variable: str) -> str:
+    """The variable that does the work of `variable`, if random channels replace its mechanism."""
+    if any(placed.suffix == CHANNELS for placed in placements(population, inputs)):
+        return re.sub(f"_{SMOOTH_CHANNELS}$", f"_{CHANNELS}", variable)
+    return variable
 
 
 def placements(population: Population, inputs: Inputs) -> list[Placement]:
@@ -106,25 +129,15 @@ def insert(placed: Placement, inputs: Inputs, sections: Sections) -> None:
     if place == placed.part.name:
         sections.insert(place, cells, suffix)
     for pointer, variable in placed.pointers.items():
-        targets = sections.references(place, cells, f"{variable}_{placed.partner}")
-        for mechanism in sections.mechanisms(place, cells, suffix):
-            setattr(mechanism, f"_ref_{pointer}", next(targets))
-            mechanism.wired = 1
+        sections.point(place, cells, suffix, pointer, f"{variable}_{placed.partner}")
     high, low = divmod(inputs.seed, 2**32)
     # Continuous noise is the same all along the outer segment. Photons and channels are not.
     low = (low + placed.segment * _SEGMENT_STRIDE * (suffix != FLICKER)) % 2**32
     third = _FIRST_STREAM + 4 * high + _STREAMS.index(suffix)
-    for cell, stream in zip(cells.tolist(), placed.streams(sections), strict=True):
+    for cell, stream in zip(map(int, cells), placed.streams(sections), strict=True):
         stream.set_ids(cell, low, third)
-
-    values = dict(placed.settings)
-    if suffix in (ABSORB, ACTIVE):
-        values |= {"light": inputs.background[cells], "share": 1 / placed.part.segments}
-    if suffix == CHANNELS:
-        values = _channel_values(placed)
-        sections.assign(place, cells, f"gbar_{SMOOTH_CHANNELS}", 0.0)
-    for variable, value in values.items():
-        sections.assign(place, cells, f"{variable}_{suffix}", value)
+    for variable, value in placed.values(inputs).items():
+        sections.assign(place, cells, variable, value)
 
 
 def _channel_values(placed: Placement) -> dict[str, Value]:

@@ -29,6 +29,7 @@ TIMING = {
     "current": Timing(0.5, triangular=False, read_at=0.5),
     "clamp": Timing(0.5, triangular=False, read_at=0.5),
     "shift": Timing(1, triangular=True, read_at=1),
+    "parameter": Timing(0.5, triangular=False, read_at=0.5),
 }
 
 
@@ -44,28 +45,27 @@ class Location:
 
 @dataclass(frozen=True)
 class Port:
-    """The way in for one kind of stimulus (`port`) to `place` in `cells`, and all that arrives.
+    """The way in for one kind of stimulus (`port`) to a variable, and all that arrives there.
 
-    It arrives in the RANGE variables "drive" and "weight", whose names end in `tail`: a density
-    mechanism's "_suffix", or nothing for a point process.
+    A stimulus arrives in a RANGE variable "drive", beside a "weight". A parameter is moved from
+    the value that it has at the `start`.
     """
 
     port: str
-    place: str
-    tail: str
-    cells: Ints
+    location: Location
     drives: list[Drive]
     films: list[FrameSequence]
+    start: Floats | None = None
 
     @property
-    def location(self) -> Location:
-        return Location(self.place, self.cells, f"drive{self.tail}")
+    def cells(self) -> Ints:
+        return self.location.cells
 
     @cached_property
     def weights(self) -> Floats:
         """How strongly each drive reaches each cell, as [drive, cell]."""
         weights = [drive.weights[self.cells] for drive in self.drives]
-        return np.reshape(weights, (-1, len(self.cells)))
+        return np.reshape(weights, (len(weights), len(self.cells)))
 
     @cached_property
     def readers(self) -> list[Reader]:
@@ -92,4 +92,6 @@ class Port:
         parts = [np.einsum("ks,kc->sc", means, self.weights)] if self.drives else []
         for film, read in zip(self.films, self.readers, strict=True):
             parts.append(blend(read, *film.shares(steps, dt)))
+        if self.start is not None:
+            parts.append(self.start)
         return np.broadcast_to(sum(parts[1:], parts[0]), (len(steps), len(self.cells)))

@@ -1,7 +1,9 @@
 """Turns the cells of a network into NEURON sections."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from rodneuron.errors import BadValueError
 
 # The kinds of variable, as MechanismStandard numbers them.
 ALL, PARAMETER, ASSIGNED, STATE = range(4)
+_PIECE = 10_000
 
 
 class _CellName(str):
@@ -26,6 +29,8 @@ class Sections:
 
     A place is one segment of a compartment: "axon[3]", or plain "axon" for the middle one.
     """
+
+    per_section = 1  # cells
 
     def __init__(self, network: Network, name: str = "rn") -> None:
         self._size = network.size
@@ -105,7 +110,7 @@ class Sections:
         A compartment's plain name sets all of its segments, so others are set after it.
         """
         targets = self.segments(place, cells) if "[" in place else self[place][cells]
-        set_each(list(targets), variable, value)
+        set_each(targets, variable, value)
 
     def references(self, place: str, cells: Ints, variable: str, x: float = 0.5) -> Iterator[Any]:
         """A pointer to `variable` in each of those cells. An `x` of 0 or 1 gives an end's."""
@@ -115,9 +120,24 @@ class Sections:
         except AttributeError:
             raise BadValueError(f"{variable} is not a RANGE variable of its mechanism") from None
 
-    def mechanisms(self, place: str, cells: Ints, suffix: str) -> Iterator[Any]:
-        """The instance of a density mechanism in each of those cells."""
-        return (getattr(segment, suffix) for segment in self.segments(place, cells))
+    def point(self, place: str, cells: Ints, suffix: str, pointer: str, target: str) -> None:
+        """Aim a POINTER of a density mechanism at the variable `target` beside it."""
+        for segment in self.segments(place, cells):
+            setattr(getattr(segment, suffix), f"_ref_{pointer}", getattr(segment, f"_ref_{target}"))
+
+    def streams(self, place: str, cells: Ints, suffix: str) -> Iterator[Any]:
+        """The random stream of a density mechanism in each of those cells."""
+        return (getattr(segment, suffix).stream for segment in self.segments(place, cells))
+
+    def junctions(self, cells: Ints, layer: int, stiffness: float) -> np.ndarray:
+        """A new RnGap in each of those cells, which have `layer` of them already."""
+        made = np.fromiter(map(loader.neuron().RnGap, self.segments("inner", cells)), object)
+        set_each(made, "stiffness", stiffness)
+        return made
+
+    def roots(self, cells: Ints) -> list[Any]:
+        """The sections that all the others of those cells hang from."""
+        return list(self["inner"][cells])
 
     def suffixes(self, place: str, cells: Ints) -> list[str]:
         """The density mechanisms and ions at `place`, in cells that are all of one kind."""
@@ -141,10 +161,31 @@ class Sections:
                 delete(section)
 
 
-def set_each(objects: list[Any], variable: str, value: Value) -> None:
+def set_each(objects: Iterable[Any], variable: str, value: Value) -> None:
     """Set `variable` of sections, segments or point processes, to one value or one each."""
-    for one, number in zip(objects, np.broadcast_to(value, len(objects)).tolist(), strict=True):
+    numbers = (
+        map(float, value) if isinstance(value, np.ndarray) and value.ndim else repeat(float(value))
+    )
+    for one, number in zip(objects, numbers, strict=False):
         setattr(one, variable, number)
+
+
+def entries(points: np.ndarray, variable: str, index: int | None) -> Iterator[Any]:
+    """A pointer to `variable`, or to one entry of it, in each point process.
+
+    A fused cell has a variable for each entry of its junction's arrays: gj0 for gj[0].
+    """
+    if index is None or (len(points) and hasattr(points[0], f"{variable}{index}")):
+        return map(attrgetter(f"_ref_{variable}{'' if index is None else index}"), points)
+    return (getattr(point, f"_ref_{variable}")[index] for point in points)
+
+
+def together(*arrays: np.ndarray) -> Iterator[Any]:
+    """The entries of `arrays` side by side as Python values, of which few exist at any time."""
+    pieces = range(0, len(arrays[0]), _PIECE)
+    return chain.from_iterable(
+        zip(*(array[at : at + _PIECE].tolist() for array in arrays), strict=True) for at in pieces
+    )
 
 
 def _values(part: Compartment) -> dict[str, Value]:

@@ -28,8 +28,11 @@ def _bisect(positions: Floats, cells: Ints, owner: Ints, first: int, count: int)
     _bisect(positions, ordered[cut:], owner, first + fewer, count - fewer)
 
 
-def strips(network: Network, count: int) -> list[Ints]:
-    """The cells of each thread: a run of every population, and no thread without any."""
-    parts = [np.array_split(population.members, count) for population in network.populations]
-    joined = (np.concatenate(runs) for runs in zip(*parts, strict=True))
-    return [cells for cells in joined if cells.size]
+def strips(network: Network, count: int, unit: int = 1) -> list[list[Ints]]:
+    """For each thread that gets any, a run of every population, in multiples of `unit` cells."""
+    parts = []
+    for members in (population.members for population in network.populations):
+        cuts = -(-np.arange(1, count) * len(members) // (count * unit)) * unit
+        parts.append(np.split(members, cuts))
+    threads = ([run for run in runs if run.size] for runs in zip(*parts, strict=True))
+    return [runs for runs in threads if runs]

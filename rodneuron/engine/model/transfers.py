@@ -62,7 +62,7 @@ class Transfers:
         """The sections on this rank whose voltage a synapse hears."""
         for listener, voltages in self._links:
             if isinstance(listener, SynapsePoints) and not listener.relays:
-                yield from (section for *_, section in self._sources(voltages))
+                yield from (segment.sec for *_, segment in self._sources(voltages))
 
     def couple(self) -> None:
         """Start the transfers of the gap junctions."""
@@ -87,21 +87,26 @@ class Transfers:
         self._declare(listener, voltages)
 
     def _sources(self, voltages: Ints) -> Iterator[tuple[int, int, Any]]:
-        """The position in `voltages`, the cell and the section of those that are on this rank."""
+        """The position in `voltages`, the cell and the segment of those that are on this rank."""
         size = self._network.size
         (local,) = np.nonzero(self._network.present[voltages % size])
-        for position, number in zip(local.tolist(), voltages[local].tolist(), strict=True):
-            place, cell = "terminal" if number >= size else "inner", number % size
-            yield position, cell, self._sections[place][cell]
+        for place, terminal in (("inner", False), ("terminal", True)):
+            positions = local[(voltages[local] >= size) == terminal]
+            cells = voltages[positions] % size
+            segments = self._sections.segments(place, cells) if cells.size else ()
+            for (position, cell), segment in zip(
+                sections.together(positions, cells), segments, strict=True
+            ):
+                yield position, cell, segment
 
     def _declare(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
         first, source = Transfers._next_id, host.context().source_var
         Transfers._next_id += len(voltages)
         self._last_id = Transfers._next_id - 1
         relays = listener.relays if isinstance(listener, SynapsePoints) else None
-        for position, cell, section in self._sources(voltages):
-            sent = relays.points[cell]._ref_value if relays else section(0.5)._ref_v
-            source(sent, first + position, sec=section)
+        for position, cell, segment in self._sources(voltages):
+            sent = relays.points[cell]._ref_value if relays else segment._ref_v
+            source(sent, first + position, sec=segment.sec)
         listener.listen(first + np.searchsorted(voltages, listener.sources))
 
     def commit(self) -> None:
@@ -143,9 +148,8 @@ class Transfers:
         for _, voltages in self._links:
             offered[voltages] = True
         for place, heard in zip(("inner", "terminal"), np.split(offered, 2), strict=True):
-            self._parked += self._sections.release(
-                place, np.flatnonzero(heard & self._network.present)
-            )
+            if (cells := np.flatnonzero(heard & self._network.present)).size:
+                self._parked += self._sections.release(place, cells)
         if self.synapses:
             parking = self._parking_segment()
             for group in self.synapses:

@@ -17,12 +17,13 @@ from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.base import to_data
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.inputs import whole_photons
-from rodneuron.descriptions.networks.network import Connected, Network, flatten
-from rodneuron.descriptions.stimuli.resolution import resolve
+from rodneuron.descriptions.networks.network import Connected, Network
+from rodneuron.descriptions.stimuli.resolution import network_for, resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.descriptions.stimuli.variants import Variants
 from rodneuron.engine.mechanisms import compiler
-from rodneuron.engine.plan import error_control, stepping
+from rodneuron.engine.model import changes
+from rodneuron.engine.plan import error_control, fusing, stepping
 from rodneuron.engine.process import ranks
 from rodneuron.engine.record import recording
 from rodneuron.engine.rest import steady_state
@@ -53,7 +54,9 @@ class Plan:
     rows: Ints  # the job's cell for each recorded cell of each trial
 
     def with_solver(self, solver: Solver) -> "Plan":
-        return replace(self, solver=solver, header=replace(self.header, solver=_described(solver)))
+        return replace(
+            self, solver=solver, header=replace(self.header, solver=_described(solver, self.job))
+        )
 
 
 def plan(
@@ -71,16 +74,18 @@ def plan(
     trials: int | None = None,
     output: Path | None = None,
     known: Solver | None = None,
+    fused: bool | None = None,
     relative: bool = False,
     variants: Variants | None = None,
     extra_times: ArrayLike = (),
 ) -> Plan:
     """Check everything, find the rest, and choose the first solver unless it is `known`.
 
+    `fused` settles that choice too, as a checkpoint needs.
     With `relative`, the error must be small beside the response as well. The rows of the result
     are the `variants`, if there are any, of a lone cell. It has samples at `extra_times` too.
     """
-    network = flatten(model)
+    network = network_for(model, stimuli)
     network, inputs = (
         variants.of(network, stimuli, seed)
         if variants
@@ -108,9 +113,8 @@ def plan(
         raise BadValueError("record is empty; name at least one variable")
     chosen = _chosen(cells, network)
     traces = len(names) * len(chosen) * (trials or 1)
-    times = _times(
-        tstop, sample, network.compartment_count * (trials or 1), 0 if output else traces
-    )
+    cost = fusing.memory(network, inputs, engine != "coreneuron") * (trials or 1)
+    times = _times(tstop, sample, cost, 0 if output else traces)
     times = np.union1d(times, extra_times)
     if output and not known:
         ranks.on_first(machine.require_disk, 8.0 * len(times) * traces, output)
@@ -125,6 +129,7 @@ def plan(
     inputs.seed = ranks.agree([given, seed, engine, threads, str(output)], inputs.seed)
     seed = inputs.seed if seed is not None or inputs.noises else None
 
+    cautions = changes.cautions(network, inputs)
     start = Backend.call(steady_state.find, network, inputs.steady)
     job = Job(network, inputs, start.state, wanted)
     solver, control = stepping.first(job, dt, engine == "coreneuron")
@@ -133,13 +138,16 @@ def plan(
     )
     late = filter(None, [_too_late(stimuli, tstop)])
     misused = whole_photons.warnings(((g.synapse, g.pre) for g in network.synapses), inputs)
-    notes = (*start.notes, *stepping.warnings(job, dt), *late, *misused)
-    ranks.warn_once(*notes)
+    notes = (*start.notes, *stepping.warnings(job, dt), *late, *misused, *cautions)
     twin = error_control.without_noise(job) if inputs.noises else None
     job = _repeated(job, stimuli, trials) if trials else job
     solver = known or solver
-    if solver.dt is not None:
+    if first_dt := solver.dt:
         solver = replace(solver, backend=Backend.choose(job.network, engine, threads))
+        twin = twin and fusing.settled(twin, first_dt, None)[0]
+        job, failures = fusing.settled(job, first_dt, False if engine == "coreneuron" else fused)
+        notes += failures
+    ranks.warn_once(*notes)
     header = Result(
         t=times,
         data={},
@@ -148,7 +156,7 @@ def plan(
         lattice=network.lattice,
         description=to_data(given | {"seed": seed}),
         parameters=parameters(network),
-        solver=_described(solver),
+        solver=_described(solver, job),
         seed=seed,
         versions=dict(versions()),
         notes=(*notes, *illustrative.notes(wanted.channels)),
@@ -184,13 +192,12 @@ def _chosen(cells: ArrayLike | None, network: Network) -> Ints:
     return chosen
 
 
-def _times(tstop: float, sample: float, compartments: int, traces: int) -> Floats:
+def _times(tstop: float, sample: float, cost: float, traces: int) -> Floats:
     if sample > tstop:
         raise BadValueError(f"sample ({sample:g} ms) is longer than tstop ({tstop:g} ms)")
     count = np.floor(tstop / sample * (1 + 1e-12)) + 1
-    tile = compartments / machine.ranks()
     machine.require_memory(
-        8 * count * (traces + 1) + tile * machine.BYTES_PER_COMPARTMENT,
+        8 * count * (traces + 1) + cost / machine.ranks(),
         f"recording {count:,.0f} samples" + f" of {traces:,} traces" * bool(traces),
         "Record fewer cells or variables, sample less often, or stream to a file with output=...",
     )
@@ -209,11 +216,11 @@ def parameters(network: Network) -> dict[str, Any]:
     return found
 
 
-def _described(solver: Solver) -> dict[str, Any]:
+def _described(solver: Solver, job: Job) -> dict[str, Any]:
     method: Mapping[str, Any] = {"method": "cvode", "atol": solver.atol}
     if solver.dt is not None:
         method = {"method": "fixed", "dt": solver.dt} | ({"graded": True} if solver.graded else {})
-    return {**method, **vars(solver.backend)}
+    return {**method, "fused": job.fused and bool(solver.dt), **vars(solver.backend)}
 
 
 @functools.cache

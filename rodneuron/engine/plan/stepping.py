@@ -125,7 +125,7 @@ def _is_smooth(inputs: Inputs) -> bool:
     return (
         all(drive.port == "light" for drive in inputs.drives)
         and all(source.current == "i_photo" for source in inputs.sources)
-        and not inputs.clamp_steps
+        and not (inputs.clamp_steps or inputs.changes)
     )
 
 

@@ -122,7 +122,9 @@ class Comparison:
             np.minimum(low, rows.min(axis=0), out=low)
             np.maximum(high, rows.max(axis=0), out=high)
             with np.errstate(all="ignore"):
-                apart = [np.abs(one.read(name, first, rows.shape) - rows) for one in self._references]
+                apart = [
+                    np.abs(one.read(name, first, rows.shape) - rows) for one in self._references
+                ]
             windows = times[max(first - 1, 0) : first + len(rows)] // _WINDOW * (len(apart) > 1)
             begins = np.flatnonzero(np.diff(windows)) + (first == 0)
             for begin, end in pairwise([0, *begins.tolist(), len(rows)]):

@@ -30,8 +30,8 @@ class Block:
 class _Readout:
     """Lays the terms of a recording out in a row, and sums them into channels."""
 
-    def __init__(self, inputs: Inputs, wanted: Recording, slopes: bool) -> None:
-        self._inputs, self._wanted = inputs, wanted
+    def __init__(self, inputs: Inputs, wanted: Recording, rest: Floats, slopes: bool) -> None:
+        self._inputs, self._wanted, self._rest = inputs, wanted, rest
         self._terms: list[tuple[str, Term, slice]] = []
         self.locations: list[Location] = []
         width = 0
@@ -78,6 +78,9 @@ class _Readout:
                 data[name] += np.reshape(channel.injected, (-1, 1)) * current
             if channel.baseline is not None:
                 data[name] -= channel.baseline[:, None]
+            if channel.electrode is not None:
+                command = recording.commanded(self._inputs, self._rest, held[name], times)
+                data[name] += channel.electrode[:, None] * command
             bad = ~np.isfinite(data[name]).all(axis=0)
             if bad.any() and not failure:
                 failure = name.partition(" ")[0], float(times[bad.argmax()])
@@ -89,8 +92,10 @@ class _Readout:
 class FixedReadout(_Readout):
     """Samples rows that come one for each fixed step, from the state after `first` steps."""
 
-    def __init__(self, inputs: Inputs, wanted: Recording, schedule: Schedule, first: int) -> None:
-        super().__init__(inputs, wanted, slopes=True)
+    def __init__(
+        self, inputs: Inputs, wanted: Recording, rest: Floats, schedule: Schedule, first: int
+    ) -> None:
+        super().__init__(inputs, wanted, rest, slopes=True)
         self.schedule, self._first_row = schedule, first
         if first:
             readable = schedule.time(np.array([first + SPARE + 1]))
@@ -126,8 +131,8 @@ class VariableReadout(_Readout):
     Asking CVODE for each sample would cost ten times as much as the run itself.
     """
 
-    def __init__(self, inputs: Inputs, wanted: Recording) -> None:
-        super().__init__(inputs, wanted, slopes=False)
+    def __init__(self, inputs: Inputs, wanted: Recording, rest: Floats) -> None:
+        super().__init__(inputs, wanted, rest, slopes=False)
         self._times = np.empty(0)
 
     def take(self, new_rows: Floats, new_times: Floats, until: float) -> Block:

@@ -12,6 +12,7 @@ from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.cells.compartments import Value, axial_links
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network, Population
+from rodneuron.descriptions.stimuli.changes import COUPLINGS
 from rodneuron.engine.model import noise
 from rodneuron.engine.model.junctions import PORTS
 from rodneuron.engine.record import field_potential
@@ -50,6 +51,7 @@ class Trace:
     unit: str
     terms: list[Term] = field(default_factory=list)
     injected: float | Floats = 0.0
+    electrode: Floats | None = None  # nS, by which each cell's clamp command is added
     cells: Ints | None = None  # if they are not those of its Recording
     baseline: Floats | None = None  # taken away, for each cell
 
@@ -105,7 +107,9 @@ def plan(network: Network, inputs: Inputs, names: tuple[str, ...], cells: Ints) 
             if channels.setdefault(name, channel) is not channel:
                 channels[name].terms += channel.terms
     if "i_clamp" in channels:
-        channels["i_clamp"].injected = -np.isin(cells, inputs.clamped).astype(float)
+        electrode = np.broadcast_to(inputs.electrode, network.size)[cells]
+        channels["i_clamp"].injected = -1.0 * (np.isin(cells, inputs.clamped) & (electrode == 0))
+        channels["i_clamp"].electrode = electrode if electrode.any() else None
     return channels
 
 
@@ -286,16 +290,29 @@ class _Catalogue:
         return Trace("mV", terms)
 
     def _gap(self) -> Iterator[Term]:
-        yield Term(self._cells, "inner", "v", self._network.coupling[self._cells])
         cells, _, g, ranks = self._network.half_junctions
         wanted = np.isin(cells, self._cells)
+        if any(change.name in COUPLINGS for change in self._inputs.changes):
+            for layer in np.unique(ranks[wanted] // PORTS).tolist():
+                own = cells[wanted & (ranks == layer * PORTS)]
+                yield Term(own, f"gap{layer}", "i", 1000.0, lead=-0.5)
+            return
+        yield Term(self._cells, "inner", "v", self._network.coupling[self._cells])
         for rank in np.unique(ranks[wanted]).tolist():
             these = wanted & (ranks == rank)
             yield Term(cells[these], f"gap{rank // PORTS}", "vgap", -g[these], index=rank % PORTS)
 
     def _clamp(self) -> Iterator[Term]:
-        """What leaves the clamped compartment, which is what the electrode supplies."""
-        population = self._population.subset(np.isin(self._cells, self._inputs.clamped))
+        """What leaves the clamped compartment, which is what the electrode supplies.
+
+        Through a series resistance, it follows from the voltage and the command instead.
+        """
+        electrode = np.broadcast_to(self._inputs.electrode, self._network.size)[self._cells]
+        yield Term(self._cells[electrode > 0], "inner", "v", -electrode[electrode > 0])
+        ideal = np.isin(self._cells, self._inputs.clamped) & (electrode == 0)
+        if not ideal.any():
+            return
+        population = self._population.subset(ideal)
         clamped = _Catalogue(self._network, self._inputs, population)
         for name in population.cell.currents:
             yield from clamped._current(name, ["inner"]).terms
@@ -318,3 +335,10 @@ def injected(inputs: Inputs, cells: Ints, times: Floats) -> Floats:
             sine = np.sin(2e-3 * np.pi * source.settings["frequency"] * times)
             total += np.outer(source.weights[cells], source.settings["amplitude"] * sine)
     return total
+
+
+def commanded(inputs: Inputs, rest: Floats, cells: Ints, times: Floats) -> Floats:
+    """The command of each cell's clamp in mV, as [cell, time]."""
+    holding = inputs.holding(rest)
+    steps = (np.outer(d.weights[cells], d.signal.at(times)) for d in inputs.clamp_drives(holding))
+    return holding[cells, None] + sum(steps)

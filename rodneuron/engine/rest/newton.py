@@ -42,13 +42,19 @@ def solve(
     v, u = probe.flat(guess)
     inner, clamped = probe.node["inner"], ~np.isnan(inputs.holding_voltage)
     injected, held = np.zeros(probe.count), np.zeros(probe.count, bool)
-    injected[inner], held[inner] = inputs.holding_current, clamped
+    # An electrode with a series resistance is a conductance to the holding potential.
+    electrode = np.zeros(probe.count)
+    electrode[inner] = inputs.electrode * clamped
+    held[inner] = clamped & (electrode[inner] == 0)
+    injected[inner] = inputs.holding_current + electrode[inner] * np.nan_to_num(
+        inputs.holding_voltage
+    )
     if clamped.any():
         v = np.where(clamped[probe.cell], inputs.holding_voltage[probe.cell], v)
         u = balance(probe, v, u)[0]
     failed = np.zeros(probe.network.size, bool)
     for iteration in range(iterations):
-        dv, du = _step(probe, v, u, injected, held | failed[probe.cell])
+        dv, du = _step(probe, v, u, injected - electrode * v, electrode, held | failed[probe.cell])
         sizes, owners = (
             np.abs(np.append(dv, 5 * du)),
             np.append(probe.cell, probe.cell[probe.pools]),
@@ -64,7 +70,7 @@ def solve(
 
 
 def _step(
-    probe: Probe, v: Floats, u: Floats, injected: Floats, held: np.ndarray
+    probe: Probe, v: Floats, u: Floats, injected: Floats, electrode: Floats, held: np.ndarray
 ) -> tuple[Floats, Floats]:
     """The changes of v and u that would end at rest if all were linear; NaN where none would."""
     pools, (first, second), g, count = probe.pools, probe.links.T, probe.conductances, probe.count
@@ -83,6 +89,7 @@ def _step(
         current - injected + np.bincount(first, flow, count) - np.bincount(second, flow, count)
     )
     slope, by_calcium = (current_v - current) / _NUDGE, (current_u - current)[pools] / _NUDGE
+    slope += electrode
     residual[pools] += by_calcium * offset
     slope[pools] += by_calcium * gain
 

@@ -62,7 +62,8 @@ def _whole(network: Network, inputs: Inputs, dark: dict[str, Floats]) -> Rest:
             places, size = population.sections[0].places, network.size
             v, calcium = (dict.fromkeys(places, np.full(size, x)) for x in (0.0, np.nan))
             return Rest(State(v, calcium), [])
-        balanced &= _alone(network, inputs, population, rest)
+        balanced &= _alone(network, replace(inputs, electrode=0.0), population, rest)
+    balanced &= not np.any(inputs.electrode * ~np.isnan(inputs.holding_voltage))
     across = np.diff(rest.state.v["inner"][network.bonds])
     if balanced and not network.synapses and not across.any():
         return rest
@@ -106,6 +107,7 @@ def _connected(network: Network, inputs: Inputs, guess: State, dark: dict[str, F
     spiking = [p.subset((free & connected)[p.members]) for p in spiking]
     spiking = [population for population in spiking if population.members.size]
     with closing(Probe(network.intact(), inputs.background, dark)) as probe:
+        inputs = replace(inputs, electrode=inputs.electrode * ~free)
         state, solved = newton.solve(probe, guess, replace(inputs, holding_voltage=held))
         if not solved.all():
             raise SimulationError(

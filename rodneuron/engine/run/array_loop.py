@@ -26,7 +26,8 @@ class ArrayLoop:
         self._changes, self._rows, self._out = (host.vector() for _ in range(3))
 
     def start(self, dt: float, restore: Callable[[], None] | None = None) -> Floats:
-        self._drives.write(np.zeros(self._drives.count))
+        idle = [np.zeros(len(p.cells)) if p.start is None else p.start for p in self._ports]
+        self._drives.write(np.concatenate([np.empty(0), *idle]))
         neuron().finitialize()
         if restore:
             restore()

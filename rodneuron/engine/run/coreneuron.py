@@ -23,7 +23,7 @@ class CoreLoop(VectorLoop):
         h, parallel = neuron(), host.context()
         self._outputs: list[Any] = []
         # CoreNEURON names each thread after a gid in it.
-        for cells in assembly.strips:
+        for cells, *_ in assembly.strips:
             gid, section = _FIRST_GID + int(cells[0]), assembly.sections["inner"][cells[0]]
             parallel.set_gid2node(gid, parallel.id())
             self._outputs.append(

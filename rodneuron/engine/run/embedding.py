@@ -74,7 +74,7 @@ class Embedding:
     def _check_segments(self) -> None:
         """Light and noise are wired to the segments that were built, and would miss new ones."""
         assembly = self.assembly
-        wired = {port.place.partition("[")[0] for port in assembly.ports}
+        wired = {port.location.place.partition("[")[0] for port in assembly.ports}
         wired |= {placed.part.name for placed in assembly.noises}
         for population in assembly.network.populations:
             for part in population.sections:

@@ -20,6 +20,7 @@ class Job:
     inputs: Inputs
     rest: State
     recording: Recording
+    fused: bool = False  # whether the fixed step has its cells fused and packed
     checkpoint: float | None = None  # seconds between snapshots
     resumed: Snapshot | None = None
     chunk: int = CHUNK

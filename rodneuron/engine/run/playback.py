@@ -20,30 +20,35 @@ class Playback:
 
     def __init__(self, assembly: Assembly) -> None:
         self._tracks: list[tuple[Port, Floats, Any, list[Any]]] = []
-        for inlet in assembly.ports:
+        for port in assembly.ports:
             # Under a film every cell has a shape of its own.
-            shapes, shape_of = inlet.weights, np.arange(len(inlet.cells))
-            if not inlet.films:
+            shapes, shape_of = port.weights, np.arange(len(port.cells))
+            if port.start is not None:
+                shapes, shape_of = np.unique([*shapes, port.start], axis=1, return_inverse=True)
+            elif not port.films:
                 scale = shapes[np.abs(shapes).argmax(axis=0), shape_of]
                 shapes, shape_of = np.unique(shapes / scale, axis=1, return_inverse=True)
-                assembly.assign(inlet.place, inlet.cells, f"weight{inlet.tail}", scale)
+                weight = port.location.variable.replace("drive", "weight", 1)
+                assembly.assign(port.location.place, port.cells, weight, scale)
             # A film's edges are only counted, since they alone may be too many to hold.
-            knots = len(_knots(replace(inlet, films=[]))) + sum(f.count for f in inlet.films)
+            knots = len(_knots(replace(port, films=[]))) + sum(f.count for f in port.films)
             machine.require_memory(
                 8 * 16 * knots * shapes.shape[1],
                 "holding the whole time course of every cell's stimulus",
                 'Use fewer cells or frames, or simulate with engine="neuron", which needs none.',
             )
             times, vectors = host.vector(1), [host.vector(1) for _ in shapes.T]
-            self._tracks.append((inlet, shapes, times, vectors))
-            bindings = assembly.bindings(inlet.location)
+            self._tracks.append((port, shapes, times, vectors))
+            bindings = assembly.bindings(port.location)
             for shape, (before, after) in zip(shape_of.ravel(), bindings, strict=True):
                 vectors[shape].play(*before, times, True, **after)
 
     def load(self, dt: float | None) -> None:
         """Fill the Vectors for a fixed step of `dt`, or with None for a variable step."""
-        for inlet, shapes, times, vectors in self._tracks:
-            knots, values = _exact(inlet, shapes) if dt is None else _averaged(inlet, shapes, dt)
+        for port, shapes, times, vectors in self._tracks:
+            weights, start = (shapes, 0) if port.start is None else (shapes[:-1], shapes[-1])
+            knots, values = _exact(port, weights) if dt is None else _averaged(port, weights, dt)
+            values = values + start
             # Vector.play extrapolates its last two points.
             host.fill(times, np.append(knots, _FOR_EVER))
             for course, vector in zip(values.T, vectors, strict=True):
@@ -55,17 +60,17 @@ class Playback:
                 vector.play_remove()
 
 
-def _knots(inlet: Port) -> Floats:
-    times = [drive.signal.times for drive in inlet.drives] + [film.edges for film in inlet.films]
+def _knots(port: Port) -> Floats:
+    times = [drive.signal.times for drive in port.drives] + [film.edges for film in port.films]
     return np.unique(np.concatenate([[0.0], *times]))
 
 
-def _exact(inlet: Port, shapes: Floats) -> tuple[Floats, Floats]:
+def _exact(port: Port, shapes: Floats) -> tuple[Floats, Floats]:
     """Each knot twice, with the values before and after it, as [knot, shape]."""
-    knots = _knots(inlet)
-    sides = [[d.signal.at(knots), d.signal.at(knots, after=True)] for d in inlet.drives]
+    knots = _knots(port)
+    sides = [[d.signal.at(knots), d.signal.at(knots, after=True)] for d in port.drives]
     values = np.reshape(sides, (-1, 2, len(knots))).T.reshape(2 * len(knots), len(sides)) @ shapes
-    for film, read in zip(inlet.films, inlet.readers, strict=True):
+    for film, read in zip(port.films, port.readers, strict=True):
         # Other stimuli put several knots in one frame, and a reader takes each frame once.
         shown = np.searchsorted(film.edges, knots, "right") - 1
         numbers, frame_of = np.unique(shown, return_inverse=True)
@@ -75,10 +80,10 @@ def _exact(inlet: Port, shapes: Floats) -> tuple[Floats, Floats]:
     return np.repeat(knots, 2), values
 
 
-def _averaged(inlet: Port, shapes: Floats, dt: float) -> tuple[Floats, Floats]:
-    steps = steps_near(_knots(inlet), dt)
-    means = inlet.means(steps, dt)
-    values = inlet.values(steps, dt, means) if inlet.films else means.T @ shapes
-    knots = (steps.astype(np.float64) + TIMING[inlet.port].read_at) * dt
+def _averaged(port: Port, shapes: Floats, dt: float) -> tuple[Floats, Floats]:
+    steps = steps_near(_knots(port), dt)
+    means = port.means(steps, dt)
+    values = port.values(steps, dt, means) if port.films else means.T @ shapes
+    knots = (steps.astype(np.float64) + TIMING[port.port].read_at) * dt
     # Vector.play holds its first value through a warm-up before t = 0, so that must be none.
     return np.append(0.0, knots), np.vstack([np.zeros_like(values[:1]), values])

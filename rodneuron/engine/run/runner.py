@@ -27,6 +27,7 @@ from rodneuron.results.checkpoints import Snapshot
 
 _RTOL = 1e-8  # bright light takes some states to 1e11, where atol alone is below rounding
 _CORE_CHUNKS = 100  # CoreNEURON takes this many at once, since each call copies the model
+_PER_CHECKPOINT = 1e-3  # seconds for each cell: ten times what taking its state costs
 _FEW = 64  # compartments
 _LONGEST_STEP = 100.0  # ms
 
@@ -61,7 +62,7 @@ def built(job: Job, solver: Solver) -> Iterator["Model"]:
     """The job's cells in NEURON, ready for `solver` or for any that differs only in its step."""
     with ExitStack() as cleanup:
         cleanup.enter_context(host.borrowed())
-        assembly = Assembly(job.network, job.inputs, job.rest)
+        assembly = Assembly(job.network, job.inputs, job.rest, fused=job.fused and bool(solver.dt))
         cleanup.callback(assembly.free)
         assembly.partition(solver.backend.threads)
         assembly.transfers.commit()
@@ -73,11 +74,11 @@ def built(job: Job, solver: Solver) -> Iterator["Model"]:
 def _readout(job: Job, solver: Solver, begin: int) -> FixedReadout | VariableReadout:
     wanted = job.recording.starting_at(job.rest.v)
     if solver.dt is None:
-        return VariableReadout(job.inputs, wanted)
+        return VariableReadout(job.inputs, wanted, job.rest.v["inner"])
     tstop = float(job.recording.times[-1])
     schedule = Schedule.uniform(solver.dt, tstop)
     schedule = Schedule.graded(solver.dt, tstop, job.inputs) if solver.graded else schedule
-    return FixedReadout(job.inputs, wanted, schedule, begin)
+    return FixedReadout(job.inputs, wanted, job.rest.v["inner"], schedule, begin)
 
 
 def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
@@ -87,7 +88,9 @@ def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
         return CoreLoop, max(_CORE_CHUNKS * job.chunk // (size + 60), 5)
     simple = size <= _FEW and backend.ranks == 1 and job.checkpoint is None and not job.inputs.films
     chunk = max(job.chunk // (size // (backend.ranks * backend.threads) + 6), 5)
-    return VectorLoop if (simple and not solver.graded) or solver.dt is None else ArrayLoop, chunk
+    return VectorLoop if (
+        simple and not (solver.graded or job.fused)
+    ) or not solver.dt else ArrayLoop, chunk
 
 
 class Model:
@@ -133,7 +136,9 @@ class Model:
         assembly.aim_clamps(second_order=True)
         restore = partial(snapshot.restore, assembly, resumed) if resumed else None
         yield self._finite(readout.take(self._loop.start(h.dt, restore)))
-        due = time.monotonic() + (checkpoint or 0)
+        # Taking the state of very many cells is slow, and must not outlast the steps between.
+        interval = checkpoint and max(checkpoint, _PER_CHECKPOINT * self.job.network.present.sum())
+        due = time.monotonic() + (interval or 0)
         # Long steps must not make for blocks of very many samples.
         span = self._chunk * float(np.median(np.diff(self.job.recording.times)))
         for stop, steps, dt, next_dt in schedule.chunks(begin, self._chunk, span):
@@ -141,7 +146,7 @@ class Model:
             unfinished = checkpoint is not None and stop < schedule.count
             if unfinished and any(ranks.from_all(time.monotonic() >= due)):
                 block.snapshot = snapshot.take(assembly, stop)
-                due = time.monotonic() + (checkpoint or 0)
+                due = time.monotonic() + (interval or 0)
             yield block
 
     def _variable(self, readout: VariableReadout, solver: Solver) -> Iterator[Block]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rodneuron.checks import Ints
+from rodneuron.engine.mechanisms import fusion
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model import sections
 from rodneuron.engine.model.assembly import Assembly
@@ -44,7 +45,8 @@ def _variables(assembly: Assembly) -> Iterator[tuple[str, Ints, Pointers]]:
         )
         yield key, location.cells, assembly.pointers([location])
         # The ends of a section hold no charge, but their voltages decide the last digit.
-        for end in (0, 1) if location.variable == "v" and "[" not in location.place else ():
+        has_ends = assembly.sections.per_section == 1 and "[" not in location.place
+        for end in (0, 1) if location.variable == "v" and has_ends else ():
             ends = assembly.sections.references(location.place, location.cells, "v", end)
             yield f"{key}({end})", location.cells, Pointers(ends, len(location.cells))
 
@@ -64,7 +66,9 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
             )
     for place, points in assembly.points.items():
         (held,) = np.nonzero(np.not_equal(points, np.array(None)))
-        for variable in _changing(points[held[0]].hname().partition("[")[0]) if held.size else ():
+        kind = points[held[0]].hname().partition("[")[0] if held.size else fusion.PREFIX
+        # A fused cell's junction has been taken with the rest of it.
+        for variable in () if kind.startswith(fusion.PREFIX) else _changing(kind):
             yield Location(place, held, *variable)
 
 

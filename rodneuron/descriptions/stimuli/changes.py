@@ -1,0 +1,122 @@
+"""Experiments that change in mid-run: a parameter moves, or a drug washes in."""
+
+from rodneuron import checks
+from rodneuron.checks import Floats
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.descriptions.inputs.inputs import Inputs, Transition
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.descriptions.space import patterns
+from rodneuron.descriptions.space.patterns import PatternLike
+from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.errors import BadTypeError
+from rodneuron.models.drugs import TARGETS
+
+COUPLINGS = ("g_gap", "g_rod_cone")
+
+
+class _Gradual(Stimulus):
+    port = "parameter"
+    selective = True
+
+    def _timed(
+        self, start: float, duration: float | None, tau: float, pattern: PatternLike, *names: str
+    ) -> None:
+        self.start = checks.number("start", start, "nonnegative")
+        self.duration = checks.optional("duration", duration, "positive")
+        self.tau = checks.number("tau", tau, "nonnegative")
+        self._finish(patterns.checked(pattern, "fraction"), *names, "start", "duration", "tau")
+
+    def _transition(self, name: str, value: float | None, weights: Floats) -> Transition:
+        return Transition(name, value, self.start, self.duration, self.tau, weights)
+
+
+class Change(_Gradual):
+    """A parameter moves to `value` at `start` (ms), and back after `duration` ms if that is given.
+
+    parameter: one of the cell's, in its own unit, or a network's "g_gap" or "g_rod_cone" (nS).
+    tau: the time constant of the move in ms; 0 makes it a jump.
+    pattern: how much of the way each cell goes, from 0 to 1. A junction goes as far as the
+        further of its two cells.
+    Where changes of one parameter overlap, the one that starts later prevails.
+    """
+
+    def __init__(
+        self,
+        parameter: str,
+        value: float,
+        start: float = 0,
+        duration: float | None = None,
+        tau: float = 0,
+        pattern: PatternLike = None,
+    ) -> None:
+        self.parameter = self.subject = _name("parameter", parameter)
+        self.value = checks.number(
+            "value", value, "nonnegative" if parameter in COUPLINGS else "any"
+        )
+        self._timed(start, duration, tau, pattern, "parameter", "value")
+
+    def refusal(self, cell: Cell) -> str | None:
+        name = self.parameter
+        if name in COUPLINGS:
+            return None
+        if name not in cell.definitions:
+            return checks.unknown("parameter", name, [*cell.definitions, *COUPLINGS])
+        if name != "celsius" and all(p.name != name for m in cell.mechanisms for p in m.parameters):
+            return f"{name} is part of the cell's build, which cannot change during a run"
+        return None
+
+    def weighted(self, network: Network, weights: Floats) -> Floats:
+        for population in network.populations:
+            if weights[population.members].any() and self.parameter in population.cell.definitions:
+                population.cell.definitions[self.parameter].checked(self.value)
+        return weights
+
+    def add_to(self, inputs: Inputs, weights: Floats) -> None:
+        inputs.changes.append(self._transition(self.parameter, self.value, weights))
+
+
+class WashIn(_Gradual):
+    """A drug arrives at `start` (ms), and washes out after `duration` ms if that is given.
+
+    drug: "ZD7288", "Cs", "TEA", "Co" or "Ba", or the name of a current to block, such as "i_h".
+    tau: the time constant of the block in ms; 0 makes it a jump.
+    fraction: how much of each current is blocked in the end.
+    pattern: a factor on `fraction` for each cell, from 0 to 1.
+    """
+
+    def __init__(
+        self,
+        drug: str,
+        start: float = 0,
+        duration: float | None = None,
+        tau: float = 0,
+        fraction: float = 1,
+        pattern: PatternLike = None,
+    ) -> None:
+        self.drug = self.subject = _name("drug", drug)
+        self.fraction = checks.number("fraction", fraction, "fraction")
+        self._timed(start, duration, tau, pattern, "drug", "fraction")
+
+    @property
+    def _currents(self) -> tuple[str, ...]:
+        return TARGETS.get(self.drug, (self.drug,))
+
+    def refusal(self, cell: Cell) -> str | None:
+        if self.drug == "i_photo" and cell.waveform is not None:
+            return "its photocurrent is a fixed waveform; give it a cascade"
+        if not set(self._currents).isdisjoint(cell.currents):
+            return None
+        if self.drug in TARGETS:
+            return f"{self.drug} acts on {', '.join(self._currents)}, which it lacks"
+        return checks.unknown("drug or current", self.drug, [*TARGETS, *cell.currents])
+
+    def add_to(self, inputs: Inputs, weights: Floats) -> None:
+        inputs.changes += [
+            self._transition(c, None, self.fraction * weights) for c in self._currents
+        ]
+
+
+def _name(argument: str, value: str) -> str:
+    if not isinstance(value, str):
+        raise BadTypeError(f"{argument} must be a name, not {value!r:.60}")
+    return value

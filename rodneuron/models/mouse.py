@@ -155,7 +155,7 @@ MODELS = (
         g_rod_cone=0.3,
         genotypes={
             "hcn1_ko": Genotype({"g_h": 0}, "chosen"),
-            "kv21_ko": Genotype({"g_kx": 0}, "chosen; trust only the sign of its effect"),
+            "kv21_ko": Genotype({"g_kx": 0}, "chosen; trust only the sign of its effect", -4),
         },
         celsius=37,
         constructed="The inner segment and the synapse are our construction, not a paper's.",

@@ -111,10 +111,14 @@ class Mechanism:
 
 @dataclass(frozen=True)
 class Genotype:
-    """A mutant: the `values` that it gives to parameters, and a `mark` of their origin."""
+    """A mutant: the `values` that it gives to parameters, and a `mark` of their origin.
+
+    `rest_near` (mV) is for one that is known to rest where no healthy cell does.
+    """
 
     values: Mapping[str, float]
     mark: str
+    rest_near: float | None = None
 
 
 @dataclass(frozen=True)

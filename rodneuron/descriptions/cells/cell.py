@@ -242,12 +242,15 @@ class Cell(Description):
             self._removed = checks.names("remove_dynamics", remove_dynamics)
         for name in self._removed:
             checks.choice(f"{self.label} dynamics", name, self.model.dynamics)
-        self.rest_near = checks.optional("rest_near", rest_near)
+        rest_near = checks.optional("rest_near", rest_near)
+        mutants = map(genotypes.offered(self._models).__getitem__, self.genotype)
+        wanted = [rest_near, *(mutant.rest_near for mutant in mutants)]
+        self.rest_near = next((voltage for voltage in wanted if voltage is not None), None)
         return {
             "block": blocked or None,
             "drugs": dosed or None,
             "remove_dynamics": self._removed or None,
-            "rest_near": self.rest_near,
+            "rest_near": rest_near,
         }
 
     def _checked(self, name: str, value: ArrayLike) -> Value:

@@ -1,0 +1,186 @@
+"""The mouse rod, its synapse and the cascade of Invergo et al., beside measured rods."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from rodneuron import (
+    Background,
+    Cascade,
+    DarkNoise,
+    Flash,
+    Grid,
+    PhotonNoise,
+    Rod,
+    protocols,
+    simulate,
+)
+from rodneuron.analysis.measurement import panels
+from rodneuron.analysis.panels import Curve, Panel, family
+from rodneuron.checks import Floats
+from rodneuron.descriptions.cells.cell import Cell
+from rodneuron.papers import mouse_synapse
+from rodneuron.papers.claims import Figure, Findings, Paper
+from rodneuron.papers.mouse_claims import CLAIMS
+from rodneuron.results import stimulus_bars
+
+_ROD, _GROSS, _INVERGO = Rod("mouse"), Cascade("gross2012"), Cascade("invergo2014")
+_PUMP = 6.4  # pA of the leak that stand for the Na/K pump
+_TIME = "time (ms)"
+
+
+def _response(cell: Cell, photons: float, duration: float = 10, tstop: float = 1000) -> Floats:
+    """The change of a rod's voltage or a cascade's current, every ms from the flash."""
+    result = simulate(cell, Flash(photons=photons, duration=duration), tstop=tstop)
+    (trace,) = result[next(iter(result))]
+    return np.asarray(trace - trace[0])
+
+
+def _tau_d(cascade: Cascade, photons: list[float], duration: float) -> float:
+    found = protocols.saturation(cascade, photons, duration=duration, tstop=2000, progress=False)
+    return float(found["slope"])
+
+
+def _traces(title: str, y: str, traces: dict[str, Floats], duration: float = 10) -> Panel:
+    curves = [Curve(np.arange(len(trace)), trace, name) for name, trace in traces.items()]
+    return Panel(title, _TIME, y, curves, bars=stimulus_bars.of([Flash(1, 0, duration)]))
+
+
+def _cascade(full: bool) -> Findings:
+    flashes = protocols.flash_family(_GROSS, 3.0 ** np.arange(8), duration=10, tstop=2000)
+    singles = {
+        name: _response(_GROSS.replace(genotype=name), 1)
+        for name in ("wild_type", *_GROSS.model.genotypes)
+    }
+    wild = singles["wild_type"]
+
+    def sensitivity(background: float) -> float:
+        light = Background(background), Flash(photons=0.01, duration=10)
+        return float(np.ptp(simulate(_GROSS, *light, tstop=300, dt=0.5)["i_photo"]))
+
+    halved = sensitivity(0) / 2
+    values = {
+        "photon_current": wild.max(),
+        "photon_share": 100 * wild.max() / flashes["maximum"],
+        "time_to_peak": float(wild.argmax()),
+        "half_saturation": mouse_synapse.rod_half_saturation(),
+        "tau_d": _tau_d(_GROSS, [300, 1000, 3000], 10),
+        "tau_d_rgs9": _tau_d(_GROSS.replace(genotype="rgs9_ox"), [300, 1000, 3000], 10),
+        "weber": brentq(lambda level: sensitivity(level) - halved, 10, 200, xtol=0.01),
+        "gcaps_gain": singles["gcaps_ko"].max() / wild.max(),
+    }
+    shown = [panels(flashes)[0], _traces("One photon in each mutant", "response (pA)", singles)]
+    return Findings(values, [Figure("cascade", "The cascade of Gross et al. 2012.", shown)])
+
+
+def _inner_segment(full: bool) -> Findings:
+    dark = simulate(_ROD, tstop=1, record=["v", *_ROD.currents])
+    rest, photo, kx, leak = (dark[name][0, 0] for name in ("v", "i_photo", "i_kx", "i_leak"))
+    photons = [1, 10, 30, 100, 1000, 10_000]
+    flashes = np.array([_response(_ROD, count, tstop=2000) for count in photons])
+    wild, knockout = flashes[-1], _response(_ROD.replace(genotype="hcn1_ko"), 10_000, tstop=2000)
+    values = {
+        "rest": rest,
+        "dark_current": -photo,
+        "photon_voltage": -flashes[0].min(),
+        "saturated_peak": rest + wild.min(),
+        "plateau": -wild[400],
+        "hcn1_size": knockout.min() / wild.min(),
+        "hcn1_sag": knockout[400] - knockout.min(),
+        "kv_share": 100 * kx / (kx + leak - _PUMP),
+        "kv21_shift": simulate(_ROD.replace(genotype="kv21_ko"), tstop=1)["v"][0, 0] - rest,
+    }
+    y, bars = "response (mV)", stimulus_bars.of([Flash(1, 0, 10)])
+    lines = family(np.arange(2001), flashes, [str(count) for count in photons])
+    shown = [
+        Panel("Flashes", _TIME, y, lines, family="flash (R*)", bars=bars),
+        _traces("10,000 R*", y, {"wild_type": wild, "hcn1_ko": knockout}),
+    ]
+    caption = "The voltage of the mouse rod. Its inner segment is our construction."
+    return Findings(values, [Figure("voltage", caption, shown)])
+
+
+def _noise(full: bool) -> Findings:
+    trials = 20_000 if full else 4000
+    light = Flash(photons=1, start=10, duration=1), PhotonNoise(0, variable=True)
+    options: dict[str, Any] = {"sample": 10, "seed": 1, "progress": False}
+    result = simulate(
+        _GROSS, *light, tstop=1200, record=["i_photo", "photons"], trials=trials, **options
+    )
+    singles = result["i_photo"][result["photons"][:, 0, -1] == 1, 0]
+    singles = singles - singles[:, :1]
+    dark = simulate(_GROSS, DarkNoise(), tstop=2000, trials=trials // 20, **options)
+    values = {
+        "area_cv": singles.sum(axis=1).std() / singles.sum(axis=1).mean(),
+        "noise": dark["i_photo"][:, 0, dark.t >= 500].std() / singles.max(axis=1).mean(),
+    }
+    experiment = protocols.dim_flash(_GROSS, trials=trials // 4, progress=False)
+    caption = "Simulated dim flashes of 0.7 R* on average. The noise is our construction."
+    return Findings(values, [Figure("dim_flashes", caption, panels(experiment))])
+
+
+def _diffusion(full: bool) -> Findings:
+    count, flash = 221 if full else 55, Flash(photons=1, duration=10, position=0.5)
+    cascade = _GROSS.replace(genotype="grk1_het", segments={"outer": count})
+    names = [f"outer[{index}].cgmp" for index in range(count)]
+    result = simulate(cascade, flash, tstop=300, record=names)
+    left = np.array([result[name][0] / result[name][0, 0] for name in names])
+    fall, closed = 1 - left.mean(axis=0), 1 - (left**3).mean(axis=0)
+    peak = closed.argmax()
+    values = {"local_fall": 100 * (1 - left.min()), "local_gain": closed[peak] / fall[peak]}
+    x, times = (np.arange(count) + 0.5) / count * cascade.parameters["outer_length"], [20, 50, 130]
+    lines = family(x, 100 * left[:, times].T, [str(time) for time in times])
+    panel = Panel("cGMP left", "position (µm)", "share of dark (%)", lines, family=_TIME)
+    caption = "cGMP along the outer segment of a Grk1+/− rod, after one photon in its middle."
+    return Findings(values, [Figure("diffusion", caption, [panel])])
+
+
+def _amplification() -> Floats:
+    """Lamb & Pugh's constant (/s²) and delay (ms), from the first 20 ms of three flashes."""
+    photons = np.array([100, 1000, 10_000])
+    flash = Flash(photons=1, duration=0.1, pattern=photons)
+    result = simulate(Grid(_INVERGO, (3,)), flash, tstop=20, sample=0.1)
+    closed = 1 - result["i_photo"] / result["i_photo"][:, :1]
+
+    def misses(values: Floats) -> Floats:
+        seconds = np.maximum(result.t - values[1], 0) / 1000
+        formula = 1 - np.exp(-photons[:, None] * values[0] * seconds**2 / 2)
+        return np.asarray((formula - closed)[closed < 0.8])
+
+    return np.asarray(least_squares(misses, [5, 2]).x)
+
+
+def _invergo(full: bool) -> Findings:
+    names = ("wild_type", "gcaps_ko", "arrestin_ko", "rk_ko", "recoverin_ko", "rgs_ko")
+    singles = {name: _response(_INVERGO.replace(genotype=name), 1, 20, 2000) for name in names}
+    wild, rgs, kinase = (
+        _tau_d(_INVERGO.replace(genotype=name), [300, 550, 1000], 20)
+        for name in ("wild_type", "rgs_4x", "rk_3x")
+    )
+    values = dict(zip(("amplification", "delay"), _amplification(), strict=True)) | {
+        "sensitivity": 0.43 * _response(_INVERGO, 0.1, 20).max() / 0.1,
+        "time_to_peak": singles["wild_type"].argmax(),
+        "tau_d": wild,
+        "tau_d_rgs": rgs,
+        "rgs_ratio": rgs / wild,
+        "rk_ratio": kinase / wild,
+    }
+    flashes = protocols.flash_family(_INVERGO, 3.0 ** np.arange(8), tstop=2500)
+    shown = [panels(flashes)[0], _traces("One photon in knock-outs", "response (pA)", singles, 20)]
+    figure = Figure("invergo2014", "The cascade of Invergo et al. 2014.", shown)
+    return Findings({f"invergo.{key}": float(value) for key, value in values.items()}, [figure])
+
+
+PAPER = Paper(
+    "The mouse rod",
+    f"Cascades: {_GROSS.model.citation}; {_INVERGO.model.citation}",
+    CLAIMS,
+    (_noise, *mouse_synapse.EXPERIMENTS, _cascade, _inner_segment, _diffusion, _invergo),
+    "Figures measured in mouse rods, beside the models. The inner segment, the noise, the "
+    "temperature rule and the synapse are our construction, and no paper's. Rows of invergo2014 "
+    "are for that cascade; all others are for gross2012, which drives the rod.",
+    seen="No paper was read whole. Each measured figure was seen in a table, legend, abstract or "
+    "passage of the paper named beside it. Of Invergo et al., only the abstract and the model's "
+    "files were seen.",
+)

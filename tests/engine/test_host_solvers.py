@@ -184,6 +184,7 @@ DESTRUCTIVE_HOST = """
     import numpy as np
     from neuron import h
     import rodneuron as rn
+    from rodneuron.engine.mechanisms import sources
 
     h.load_file("stdrun.hoc")
     pc, pair = h.ParallelContext(), rn.Grid(rn.Rod(), (2,), 10)
@@ -267,6 +268,16 @@ DESTRUCTIVE_HOST = """
             raise AssertionError(doomed)
     live.free()
     run()
+
+    # The rounding of a very bright flash must not stay on as light.
+    h.load_file(str(sources.shipped("hoc") / "rodneuron.hoc"))
+    cell = h.RnRod("kamiyama2009")
+    for pulse in [(0.1, 5, 20), (1e12, 10, 1e-9), (100, 1000, 20)]:
+        cell.flash(*pulse)
+    h.cvode_active(1)
+    h.finitialize(-65)
+    h.CVode().solve(500)
+    assert cell.inner(0.5).drive_rn_forti == 0 and cell.inner(0.5).v < -40
     print("survived")
 """
 

@@ -109,7 +109,7 @@ class Column(Heading):
     @property
     def numbers_rows(self) -> bool:
         """Whether it is called index, sample or the like, and holds whole numbers."""
-        return not self.has_unit and names_rows(self.name) and self.is_whole
+        return not self.has_unit and names_rows(self.last_part) and self.is_whole
 
     @property
     def _blocks(self) -> int:

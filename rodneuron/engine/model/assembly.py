@@ -36,13 +36,21 @@ class Assembly:
         self.clamped = inputs.clamped[network.present[inputs.clamped]]
         self.strips: list[list[Ints]] = []
         self._anchors: dict[int, Any] = {}
-        self.sections = PackedSections(network, inputs) if fused else Sections(network, name)
+
+        def offer_voltages(made: Sections) -> None:
+            # NEURON finds a source by searching every variable of its section, so do it first.
+            self.transfers = Transfers(network, made)
+
+        self.sections = (
+            PackedSections(network, inputs, offer_voltages) if fused else Sections(network, name)
+        )
         try:
             apply_background(network, self.sections, inputs.background)
             rest.impose(network, self.sections)
             for placed in self.noises:
                 noise.insert(placed, inputs, self.sections)
-            self.transfers = Transfers(network, self.sections)
+            if not fused:
+                offer_voltages(self.sections)
             self._connect()
             self._attach()
             self.ports += changes.ports(network, inputs, lambda at: self.pointers([at]).read())

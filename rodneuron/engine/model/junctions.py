@@ -1,6 +1,5 @@
 """Gap junctions, through ParallelContext's target_var."""
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,14 +20,18 @@ class Junctions:
     `sources` has the neighbour across each of those sides.
     """
 
-    def __init__(self, network: Network, sections: Sections) -> None:
-        self._cells, self.sources, conductances, self._ranks = network.half_junctions
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._cells, self.sources, _, self._ranks = network.half_junctions
         self.layers: list[np.ndarray] = []
+
+    def create(self, sections: Sections) -> None:
+        network = self._network
         for layer in range(self._ranks.max(initial=-1) // PORTS + 1):
             own = self._cells[self._ranks == layer * PORTS]
             self.layers.append(np.full(network.size, None, object))
             self.layers[layer][own] = sections.junctions(own, layer, network.stiffness)
-        self._write("gj", conductances / 1000)
+        self._write("gj", network.half_junctions[2] / 1000)
 
     def _ports(self) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
         """For each port in use: a mask of the sides that it serves, their points, its number."""
@@ -50,8 +53,13 @@ class Junctions:
     def listen(self, ids: Ints) -> None:
         """Ask for the voltage of each neighbour in `sources`, by its transfer id."""
         target = host.context().target_var
-        for sides, points, port in self._ports():
-            deque(map(target, points, entries(points, "vgap", port), map(int, ids[sides])), 0)
+        voltages = [
+            zip(points, entries(points, "vgap", port), strict=True)
+            for _, points, port in self._ports()
+        ]
+        # Cell by cell, which is the order of NEURON's memory and so makes each transfer cheaper.
+        for rank, source in together(self._ranks, ids):
+            target(*next(voltages[rank]), source)
 
     def preset(self, voltage: Floats) -> None:
         """Fill in the neighbours' voltages from each cell's."""

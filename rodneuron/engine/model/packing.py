@@ -3,9 +3,9 @@
 NEURON spends more on a Section, and on each mechanism in it, than on the states of a rod.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import repeat
-from operator import attrgetter
+from operator import attrgetter, call
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from rodneuron.engine.mechanisms import fusion, loader
 from rodneuron.engine.mechanisms.fusion import Fused, Recipe
 from rodneuron.engine.model import changes, noise
 from rodneuron.engine.model.junctions import PORTS
-from rodneuron.engine.model.sections import Sections, delete, set_each, together
+from rodneuron.engine.model.sections import Sections, delete, set_each
 
 _PER_SECTION = 16  # cells: NEURON searches a section for each source of a transfer
 _INSULATOR = 1e20  # ohm cm
@@ -63,7 +63,9 @@ class PackedSections(Sections):
 
     per_section = _PER_SECTION
 
-    def __init__(self, network: Network, inputs: Inputs) -> None:
+    def __init__(
+        self, network: Network, inputs: Inputs, when_bare: Callable[[Sections], None]
+    ) -> None:
         kinds, whole = fused(network, inputs), (network.whole or network).populations
         assert kinds is not None
         loader.load_generated({kind.name: kind.text for kind in kinds})
@@ -72,13 +74,11 @@ class PackedSections(Sections):
         for number, population in enumerate(whole):
             self._kind_of[population.members] = number
         self._x, self._made = np.zeros(network.size, np.float32), list[Any]()
-        super().__init__(network)
+        super().__init__(network, when_bare=when_bare)
 
     def _create(self, population: Population, part: Compartment, name: str) -> None:
-        h, cells, kind = loader.neuron(), population.members, self._kind(population.members)
-        for variable, value in (kind.shared | {"surface": float(part.area)}).items():
-            setattr(h, f"{variable}_{kind.name}", value)
-        create, sections = getattr(h, kind.name), np.empty(-(-len(cells) // _PER_SECTION), object)
+        h, cells = loader.neuron(), population.members
+        sections = np.empty(-(-len(cells) // _PER_SECTION), object)
         number, place = np.divmod(np.arange(len(cells)), _PER_SECTION)
         counts = np.bincount(number)
         for index, count in enumerate(counts.tolist()):
@@ -87,7 +87,14 @@ class PackedSections(Sections):
             section.nseg, section.L = count, count * part.length
             section.diam, section.Ra = part.diameter, _INSULATOR
         self["inner"][cells], self._x[cells] = sections[number], (place + 0.5) / counts[number]
-        self.points[cells] = np.fromiter(map(create, self.segments("inner", cells)), object)
+
+    def _furnish(self, cells: Ints, part: Compartment) -> None:
+        h, kind = loader.neuron(), self._kind(cells)
+        for variable, value in (kind.shared | {"surface": float(part.area)}).items():
+            setattr(h, f"{variable}_{kind.name}", value)
+        made = map(getattr(h, kind.name), self.segments(part.name, cells))
+        self.points[cells] = np.fromiter(made, object)
+        self.set_values(cells, part)
 
     def _kind(self, cells: Ints) -> Fused:
         return self._kinds[self._kind_of[cells[0]]]
@@ -106,7 +113,7 @@ class PackedSections(Sections):
         return self.points[cells]
 
     def segments(self, place: str, cells: Ints, x: float = 0.5) -> Iterator[Any]:
-        return (section(at) for section, at in together(self["inner"][cells], self._x[cells]))
+        return map(call, self["inner"][cells], map(float, self._x[cells]))
 
     def assign(self, place: str, cells: Ints, variable: str, value: Value) -> None:
         if not cells.size or variable in {"L", "diam", "Ra", *(kind := self._kind(cells)).constant}:

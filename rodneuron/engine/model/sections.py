@@ -1,7 +1,7 @@
 """Turns the cells of a network into NEURON sections."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, repeat
 from operator import attrgetter
 from typing import Any
@@ -32,7 +32,13 @@ class Sections:
 
     per_section = 1  # cells
 
-    def __init__(self, network: Network, name: str = "rn") -> None:
+    def __init__(
+        self,
+        network: Network,
+        name: str = "rn",
+        when_bare: Callable[["Sections"], None] | None = None,
+    ) -> None:
+        """`when_bare` is called once the sections exist, before they have any mechanism."""
         self._size = network.size
         self._owners: dict[str, _CellName] | None = None if interpreter.untouched() else {}
         self._by_compartment: dict[str, np.ndarray] = {}
@@ -43,10 +49,10 @@ class Sections:
             # All sections first: their nodes, which every step visits, then lie close in memory.
             for population, part in parts:
                 self._create(population, part, name)
+            if when_bare:
+                when_bare(self)
             for population, part in parts:
-                for suffix in part.suffixes:
-                    self.insert(part.name, population.members, suffix)
-                self.set_values(population.members, part)
+                self._furnish(population.members, part)
         except BaseException:
             self.delete()
             raise
@@ -74,6 +80,11 @@ class Sections:
                 section.nseg = part.segments
             if part.parent:
                 section.connect(self[part.parent][cell](part.end))
+
+    def _furnish(self, cells: Ints, part: Compartment) -> None:
+        for suffix in part.suffixes:
+            self.insert(part.name, cells, suffix)
+        self.set_values(cells, part)
 
     def set_values(self, cells: Ints, part: Compartment, before: Compartment | None = None) -> None:
         """Give new sections the values of `part`, or sections that have those of `before`."""

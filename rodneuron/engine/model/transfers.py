@@ -47,7 +47,9 @@ class Transfers:
         self._parked: list[Any] = []
         self._last_id = 0
         self.synapses: list[SynapsePoints] = []
-        self.junctions = Junctions(network, made)
+        self.junctions = Junctions(network)
+        self._coupled = np.flatnonzero(network.coupling)
+        self._junction_ids = self._offer(self.junctions, self._coupled)
 
     @property
     def used(self) -> bool:
@@ -65,9 +67,13 @@ class Transfers:
                 yield from (segment.sec for *_, segment in self._sources(voltages))
 
     def couple(self) -> None:
-        """Start the transfers of the gap junctions."""
+        """Make the gap junctions, whose sources have been offered from the start."""
         if self._network.bonds.size:
-            self._link(self.junctions, np.flatnonzero(self._network.coupling))
+            self.junctions.create(self._sections)
+            self._links.append((self.junctions, self._coupled))
+            self.junctions.listen(
+                self._junction_ids + np.searchsorted(self._coupled, self.junctions.sources)
+            )
 
     def add_synapses(
         self, synapse: Synapse, pre: Ints, segments: Sequence[Any], everywhere: Ints, rest: State
@@ -79,12 +85,9 @@ class Transfers:
             made.relays = Relays(heard, network, cells, self._sections, rest)
         self.synapses.append(made)
         Transfers._with_synapses.add(self)
-        self._link(made, np.sort(network.terminals(cells)))
+        self._links.append((made, np.sort(network.terminals(cells))))
+        self._declare(*self._links[-1])
         return made
-
-    def _link(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
-        self._links.append((listener, voltages))
-        self._declare(listener, voltages)
 
     def _sources(self, voltages: Ints) -> Iterator[tuple[int, int, Any]]:
         """The position in `voltages`, the cell and the segment of those that are on this rank."""
@@ -100,6 +103,12 @@ class Transfers:
                 yield position, cell, segment
 
     def _declare(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
+        listener.listen(
+            self._offer(listener, voltages) + np.searchsorted(voltages, listener.sources)
+        )
+
+    def _offer(self, listener: Junctions | SynapsePoints, voltages: Ints) -> int:
+        """Declare the sources on this rank, and return the id of the first of `voltages`."""
         first, source = Transfers._next_id, host.context().source_var
         Transfers._next_id += len(voltages)
         self._last_id = Transfers._next_id - 1
@@ -107,7 +116,7 @@ class Transfers:
         for position, cell, segment in self._sources(voltages):
             sent = relays.points[cell]._ref_value if relays else segment._ref_v
             source(sent, first + position, sec=segment.sec)
-        listener.listen(first + np.searchsorted(voltages, listener.sources))
+        return first
 
     def commit(self) -> None:
         """Have NEURON take up what has been added."""

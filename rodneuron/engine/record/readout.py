@@ -66,12 +66,19 @@ class _Readout:
         start, failure = self.sampled, None
         times = self._wanted.times[start : start + count]
         held = {name: self._wanted.cells_of(name) for name in self._wanted.channels}
-        data = {name: np.zeros((count, len(cells))).T for name, cells in held.items()}
+        data: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             for name, term, columns in self._terms:
-                everyone = len(term.cells) == len(held[name])
-                rows = slice(None) if everyone else np.searchsorted(held[name], term.cells)
-                data[name][rows] += (sample(term, columns) * term.weight).T
+                values, everyone = sample(term, columns), len(term.cells) == len(held[name])
+                values = values.T if np.array_equal(term.weight, 1) else (values * term.weight).T
+                if everyone and name not in data:
+                    data[name] = values
+                    continue
+                total = data.setdefault(name, np.zeros((count, len(held[name]))).T)
+                total[slice(None) if everyone else np.searchsorted(held[name], term.cells)] += (
+                    values
+                )
+        data = {n: data[n] if n in data else np.zeros((len(c), count)) for n, c in held.items()}
         for name, channel in self._wanted.channels.items():
             if np.any(channel.injected):
                 current = recording.injected(self._inputs, held[name], times)
@@ -119,7 +126,11 @@ class FixedReadout(_Readout):
             fraction = (exact - below)[:, None]
             if not (fraction > 1e-7).any():
                 return values[below]
-            return np.asarray(values[below] + fraction * (values[below + 1] - values[below]))
+            # In place, since a large model's samples are much of its traffic to memory.
+            between = np.diff(values, axis=0)[below]
+            between *= fraction
+            between += values[below]
+            return between
 
         spikes = self._spikes(rows, self.schedule.time(steps), len(new_rows))
         return self._block(len(wanted), sample, spikes)

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 import rodneuron as rn
-from rodneuron.engine.plan import planning, stepping
+from rodneuron.engine.plan import fusing, planning, stepping
 from rodneuron.engine.process import worker
 from rodneuron.engine.run import runner
 
@@ -116,8 +116,12 @@ def outcome(seed):
     model, stimuli, options = case(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rn.RodNeuronWarning)
-        # A third of the cases get the graded steps of large models.
-        with mock.patch.object(stepping, "_GRADED_FROM", 1 if seed % 3 == 0 else 1000):
+        # A third of the cases get the graded steps of large models, and the plainest their cells.
+        plain = getattr(model, "cell", None) == rn.Rod() and seed % 5 < 2
+        with (
+            mock.patch.object(stepping, "_GRADED_FROM", 1 if seed % 3 == 0 else 1000),
+            mock.patch.multiple(fusing, FEWEST=1 if plain else 1000, WORTH=0),
+        ):
             result = rn.simulate(model, *stimuli, **options, progress=False)
         job = planning.plan(model, stimuli, **options).job
     # Where the fixed step is only first order, or was not good enough, CVODE steps far finer.
@@ -125,7 +129,7 @@ def outcome(seed):
     by_step = dt >= 1 / 4 and not (
         job.inputs.clamp_steps or result.notes or "graded" in result.solver
     )
-    finer = runner.Solver(dt / 32) if by_step else runner.Solver(atol=1e-9)
+    finer = runner.Solver(dt / 32) if by_step else runner.Solver(atol=1e-8)
     found = {}
     for name, truth in worker.call(runner.collect, job, finer).items():
         errors = np.abs(result[name] - truth).max(axis=1)
@@ -159,6 +163,7 @@ if __name__ == "__main__":
             if "graded" in result.solver
             else result.solver["method"]
         ] += 1
+        tally["fused"] += result.solver["fused"]
         if broken := faults(result, found):
             tally["broken"] += 1
             print(seed, result.solver.get("dt"), *broken, flush=True)

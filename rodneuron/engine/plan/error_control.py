@@ -212,7 +212,7 @@ def _when_resolved(two: Floats, four: Floats) -> Floats:
     twice the error at second order. The floor is for terms that cancel by chance, and the
     ceiling for a longest step that is unstable.
     """
-    return np.minimum(np.maximum((10 * two - four) / 7, four / 24), 3 * two)
+    return np.minimum(np.maximum((10 * two - four) / 7, four / 36), 3 * two)
 
 
 def _after_jumps(two: Floats, four: Floats) -> Floats:

@@ -8,11 +8,12 @@ from pathlib import Path
 from rodneuron import files
 from rodneuron.checks import Ints
 from rodneuron.engine.plan import error_control
-from rodneuron.engine.plan.error_control import Stage, Verdict
+from rodneuron.engine.plan.error_control import Verdict
+from rodneuron.engine.plan.passes import Stage
 from rodneuron.engine.plan.planning import Plan
 from rodneuron.engine.process import ranks
 from rodneuron.engine.process.progress import bar
-from rodneuron.engine.record.recording import Recording
+from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.engine.record.sinks import FileSink, MemorySink, Sink
 from rodneuron.engine.run.runner import Solver
 from rodneuron.errors import FileError
@@ -73,7 +74,7 @@ def into_file(plan: Plan, path: Path, checkpoint: float, progress: bool) -> Resu
     return load(path)
 
 
-def _layout(plan: Plan) -> tuple[Recording, Ints, int | None, int]:
+def _layout(plan: Plan) -> tuple[RecordingPlan, Ints, int | None, int]:
     trials = plan.header.trials
     return plan.job.recording, plan.rows, trials, plan.job.network.size // (trials or 1)
 

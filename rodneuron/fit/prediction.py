@@ -12,7 +12,7 @@ from rodneuron.checks import Floats
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.filters import Bessel
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
-from rodneuron.engine.plan.variants import Trials
+from rodneuron.engine.plan.sweeps import CellSweeps
 from rodneuron.engine.run.runner import Solver
 from rodneuron.fit.experiment import flash_of
 
@@ -95,10 +95,10 @@ class Prediction:
         end = max(self.times[-1] - delay, _COARSEST)
         return np.linspace(0, end, max(_SAMPLES, int(end / _COARSEST)) + 1)
 
-    def _variants(self, cell: Cell) -> Trials:
+    def _variants(self, cell: Cell) -> CellSweeps:
         lag = self.settings.get("delay", 0) + (self.filter.delay if self.filter else 0)
         times = self.times - lag if self._grid is None else self._grid
-        return Trials(cell, self.sweeps, "v" if self.variable == "v" else "i_photo", times)
+        return CellSweeps(cell, self.sweeps, "v" if self.variable == "v" else "i_photo", times)
 
     def _response(self, values: Values, light: Floats) -> Floats:
         """The model's own output. For an a-wave, that is the share of the current shut off."""

@@ -18,7 +18,7 @@ GRID = rn.Grid(rn.Rod(), (4, 5), 10)
 
 def light(stimulus, grid=GRID):
     """R*/s as [frame, cell], and the film."""
-    (film,) = resolve([stimulus], grid.network()).films
+    (film,) = resolve([stimulus], grid.network()).movies
     return np.concatenate(list(film.batches(np.arange(grid.size)))), film
 
 

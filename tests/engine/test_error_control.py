@@ -126,7 +126,11 @@ def test_a_run_too_long_to_keep_is_compared_at_fewer_samples(monkeypatch):
     arguments = GRID, rn.Flash(1000, 5, 20, rn.Spot(20))
     whole = rn.simulate(*arguments, tstop=200).error["v"]
     monkeypatch.setattr(error_control, "_MOST_VALUES", 4000)
-    assert rn.simulate(*arguments, tstop=200).error["v"] == pytest.approx(whole, rel=0.2)
+    thinned, truth = (
+        rn.simulate(*arguments, tstop=200),
+        rn.simulate(*arguments, tstop=200, dt=1 / 16),
+    )
+    assert np.abs(thinned["v"] - truth["v"]).max() / 2 < thinned.error["v"] != whole
 
 
 def test_fast_dark_noise_keeps_its_size():

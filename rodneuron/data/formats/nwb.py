@@ -12,6 +12,7 @@ from rodneuron import extras
 from rodneuron.data import guards, units
 from rodneuron.data.contents import DataSeries, FileContents, Request, Sweep, numbered
 from rodneuron.errors import FileError
+from rodneuron.results import hdf5
 
 
 def read(request: Request) -> FileContents:
@@ -22,7 +23,8 @@ def read(request: Request) -> FileContents:
     single = []
     together: dict[tuple[str, str, bool], list[tuple[float, float, DataSeries]]] = {}
     with guards.reading(path, "NWB"):
-        file = request.open_files.enter_context(pynwb.NWBHDF5IO(str(path), "r")).read()
+        stored = request.open_files.enter_context(hdf5.opened(path))
+        file = request.open_files.enter_context(pynwb.NWBHDF5IO(file=stored, mode="r")).read()
         found = [each for each in file.objects.values() if isinstance(each, pynwb.TimeSeries)]
         stimuli = {id(each) for each in (*file.stimulus.values(), *file.stimulus_template.values())}
         counts = Counter(each.name for each in found)

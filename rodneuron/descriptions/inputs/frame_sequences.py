@@ -49,7 +49,7 @@ class FrameSequence:
         return replace(self, count=math.ceil(min(self.count, max(needed, 1))))
 
     def reader(self, cells: Ints) -> Reader:
-        """Frames as [frame, cell]; those outside the film are dark."""
+        """Frames as [frame, cell]; those outside the movie are dark."""
         seeing = self.sites[cells] >= 0
         read = self.reel.reader(self.lattice, self.sites[cells][seeing])
 
@@ -71,7 +71,7 @@ class FrameSequence:
             yield read(np.arange(first, min(first + size, self.count)))
 
     def stored(self) -> "FrameSequence":
-        """The same film held in memory, which suits one that has few cells."""
+        """The same movie held in memory, which suits one that has few cells."""
         cells = np.arange(len(self.sites))
         return replace(self, reel=_Stored(np.concatenate(list(self.batches(cells)))), sites=cells)
 

@@ -107,7 +107,7 @@ class Inputs:
     drives: list[Drive] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     clamp_steps: list[ClampStep] = field(default_factory=list)
-    films: list[FrameSequence] = field(default_factory=list)
+    movies: list[FrameSequence] = field(default_factory=list)
     noises: dict[str, dict[str, float]] = field(default_factory=dict)
     seed: int = 0
     changes: list[Transition] = field(default_factory=list)
@@ -121,7 +121,7 @@ class Inputs:
     @property
     def steady(self) -> "Inputs":
         """Only what the resting state depends on."""
-        return replace(self, drives=[], sources=[], clamp_steps=[], films=[], changes=[], seed=0)
+        return replace(self, drives=[], sources=[], clamp_steps=[], movies=[], changes=[], seed=0)
 
     @property
     def clamped(self) -> Ints:
@@ -131,7 +131,7 @@ class Inputs:
     def edges(self, tstop: float) -> dict[str, Floats]:
         """For each port, the rising times at which an input to it jumps or bends."""
         found = [(drive.port, drive.signal.times) for drive in self.drives]
-        found += [("light", film.until(tstop).edges) for film in self.films]
+        found += [("light", movie.until(tstop).edges) for movie in self.movies]
         found += [("clamp", np.cumsum([s.start, s.duration or 0])) for s in self.clamp_steps]
         found += [("parameter", change.edges) for change in self.changes]
         for source in self.sources:
@@ -146,7 +146,7 @@ class Inputs:
 
     def knot_count(self, tstop: float) -> int:
         """How often a variable-step solver would have to restart."""
-        frames = sum(film.until(tstop).count for film in self.films)
+        frames = sum(movie.until(tstop).count for movie in self.movies)
         return frames + sum(int(np.searchsorted(d.signal.times, tstop)) for d in self.drives)
 
     def for_cells(self, cells: Ints, reached: np.ndarray | bool = True) -> "Inputs":
@@ -167,7 +167,10 @@ class Inputs:
             [replace(drive, weights=pick(drive.weights)) for drive in self.drives],
             [replace(source, weights=pick(source.weights)) for source in self.sources],
             [replace(step, mask=pick(step.mask)) for step in self.clamp_steps],
-            [replace(film, sites=np.where(reached, film.sites[cells], -1)) for film in self.films],
+            [
+                replace(movie, sites=np.where(reached, movie.sites[cells], -1))
+                for movie in self.movies
+            ],
             changes=[replace(change, weights=pick(change.weights)) for change in self.changes],
             electrode=pick(self.electrode) if isinstance(self.electrode, np.ndarray) else 0.0,
         )
@@ -178,7 +181,7 @@ class Inputs:
         self.holding_current += other.holding_current
         self.holding_voltage = np.fmax(self.holding_voltage, other.holding_voltage)
         self.electrode = self.electrode + other.electrode
-        for name in ("drives", "sources", "clamp_steps", "films", "changes"):
+        for name in ("drives", "sources", "clamp_steps", "movies", "changes"):
             getattr(self, name).extend(getattr(other, name))
 
     def holding(self, rest: Floats) -> Floats:

@@ -32,7 +32,7 @@ def _dim_and_smooth(inputs: Inputs, cells: Ints) -> bool:
     cells = cells[steady < _ENOUGH]
     if "PhotonNoise" in inputs.noises or not cells.size:
         return False
-    if inputs.background[cells].any() or any((f.sites[cells] >= 0).any() for f in inputs.films):
+    if inputs.background[cells].any() or any((f.sites[cells] >= 0).any() for f in inputs.movies):
         return True
     for drive in inputs.drives:
         weights = drive.weights[cells]

@@ -58,7 +58,7 @@ class _Moving(Stimulus):
                 f"{self!r:.160} would last too many frames to count; check its units"
             )
         sites = np.where(cells < lattice.size, cells, -1)
-        inputs.films.append(
+        inputs.movies.append(
             FrameSequence(self, lattice, sites, self.start, self.interval, math.ceil(count))
         )
 

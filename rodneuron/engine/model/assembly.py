@@ -113,12 +113,12 @@ class Assembly:
     ) -> Ints:
         """Open a port in those of `cells` that any drive reaches, and return them."""
         arriving = [d for d in drives if d.port == port and d.weights[cells].any()]
-        films = [f for f in self.inputs.films if port == "light" and (f.sites[cells] >= 0).any()]
-        masks = [d.weights[cells] != 0 for d in arriving] + [f.sites[cells] >= 0 for f in films]
+        movies = [f for f in self.inputs.movies if port == "light" and (f.sites[cells] >= 0).any()]
+        masks = [d.weights[cells] != 0 for d in arriving] + [f.sites[cells] >= 0 for f in movies]
         if port is None or not masks:
             return cells[:0]
         reached = cells[np.any(masks, axis=0)]
-        self.ports.append(Port(port, Location(place, reached, f"drive{tail}"), arriving, films))
+        self.ports.append(Port(port, Location(place, reached, f"drive{tail}"), arriving, movies))
         return reached
 
     def _add_points(self, place: str, kind: str, home: str, cells: Ints, **settings: Any) -> None:

@@ -54,7 +54,7 @@ class Port:
     port: str
     location: Location
     drives: list[Drive]
-    films: list[FrameSequence]
+    movies: list[FrameSequence]
     start: Floats | None = None
 
     @property
@@ -70,7 +70,7 @@ class Port:
     @cached_property
     def readers(self) -> list[Reader]:
         """For each movie, the function that gives these cells' light in its frames."""
-        return [film.reader(self.cells) for film in self.films]
+        return [movie.reader(self.cells) for movie in self.movies]
 
     def means(self, steps: Ints, dt: float) -> Floats:
         """What each drive gives at each of `steps`, as [drive, step]."""
@@ -81,8 +81,8 @@ class Port:
     def moves(self, steps: Ints, dt: float, means: Floats) -> np.ndarray:
         """Which of the consecutive `steps`, after the first, bring a new value."""
         moved = np.asarray((np.abs(np.diff(means)) > 1e-14 * np.abs(means[:, 1:])).any(axis=0))
-        for film in self.films:
-            numbers, shares = film.shares(steps, dt)
+        for movie in self.movies:
+            numbers, shares = movie.shares(steps, dt)
             moved |= np.diff(shares, axis=0).any(axis=1)
             moved |= np.diff(numbers[:, 0]).astype(bool) & shares[1:].any(axis=1)
         return moved
@@ -90,8 +90,8 @@ class Port:
     def values(self, steps: Ints, dt: float, means: Floats) -> Floats:
         """What each cell gets at `steps`, where the drives give `means`, as [step, cell]."""
         parts = [np.einsum("ks,kc->sc", means, self.weights)] if self.drives else []
-        for film, read in zip(self.films, self.readers, strict=True):
-            parts.append(blend(read, *film.shares(steps, dt)))
+        for movie, read in zip(self.movies, self.readers, strict=True):
+            parts.append(blend(read, *movie.shares(steps, dt)))
         if self.start is not None:
             parts.append(self.start)
         return np.broadcast_to(sum(parts[1:], parts[0]), (len(steps), len(self.cells)))

@@ -118,7 +118,7 @@ def plan(
     times = np.union1d(times, extra_times)
     if output and not known:
         ranks.on_first(machine.require_disk, 8.0 * len(times) * traces, output)
-    inputs.films = [film.until(tstop) for film in inputs.films]
+    inputs.movies = [movie.until(tstop) for movie in inputs.movies]
     wanted = recording.of(network, inputs, names, np.sort(chosen), times)
 
     given: dict[str, Any] = {"model": model, "stimuli": stimuli, "tstop": tstop, "record": names}
@@ -151,7 +151,7 @@ def plan(
     header = Result(
         t=times,
         data={},
-        units={name: channel.unit for name, channel in wanted.channels.items()},
+        units={name: trace.unit for name, trace in wanted.traces.items()},
         cells=chosen,
         lattice=network.lattice,
         description=to_data(given | {"seed": seed}),
@@ -159,7 +159,7 @@ def plan(
         solver=_described(solver, job),
         seed=seed,
         versions=dict(versions()),
-        notes=(*notes, *illustrative.notes(wanted.channels)),
+        notes=(*notes, *illustrative.notes(wanted.traces)),
     )
     rows = (network.size * np.arange(trials or 1)[:, None] + chosen).ravel()
     return Plan(job, solver, control, twin, header, rows)
@@ -169,10 +169,10 @@ def _repeated(job: Job, stimuli: Sequence[Stimulus], trials: int) -> Job:
     """A copy of the job's cells for each trial. Their noise differs because their numbers do."""
     size, wanted = job.network.size, job.recording
     network, inputs = Variants([()] * trials).of(job.network, stimuli, job.inputs.seed)
-    inputs.films = [film.until(wanted.times[-1]) for film in inputs.films]
+    inputs.movies = [movie.until(wanted.times[-1]) for movie in inputs.movies]
     originals = np.arange(network.size) % size
     cells = np.flatnonzero(np.isin(originals, wanted.cells))
-    wanted = recording.of(network, inputs, tuple(wanted.channels), cells, wanted.times)
+    wanted = recording.of(network, inputs, tuple(wanted.traces), cells, wanted.times)
     return Job(network, inputs, job.rest.for_cells(originals), wanted)
 
 

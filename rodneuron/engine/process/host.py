@@ -74,9 +74,9 @@ def borrowed() -> Iterator[None]:
     settings = [*fixed_step, solver.atol, solver.rtol, solver.maxstep]
     saved = [(setting, setting()) for setting in settings]
     try:
+        _apply(fixed_step.items())
         if not untouched():
             # Only MPI ranks that share a large model get here: no worker can stand in for a rank.
-            _apply(fixed_step.items())
             h.celsius = CELSIUS
             context().gid_clear(TRANSFERS)
         yield

@@ -10,7 +10,7 @@ import numpy as np
 from rodneuron.checks import Floats, Ints
 from rodneuron.engine.process import ranks
 from rodneuron.engine.record.readout import Block
-from rodneuron.engine.record.recording import Recording
+from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.errors import FileError
 from rodneuron.results.checkpoints import Snapshot
 
@@ -55,11 +55,11 @@ class Accuracy:
 class Pass:
     """Every `stride`-th sample of one pass, kept for another pass to be compared with."""
 
-    def __init__(self, wanted: Recording, stride: int) -> None:
+    def __init__(self, wanted: RecordingPlan, stride: int) -> None:
         self.stride = stride
         self._files = {
-            name: tempfile.SpooledTemporaryFile(_IN_MEMORY // len(wanted.channels))  # noqa: SIM115
-            for name in wanted.channels
+            name: tempfile.SpooledTemporaryFile(_IN_MEMORY // len(wanted.traces))  # noqa: SIM115
+            for name in wanted.traces
         }
 
     def add(self, block: Block) -> dict[str, np.ndarray]:
@@ -98,14 +98,14 @@ class Comparison:
 
     def __init__(
         self,
-        wanted: Recording,
+        wanted: RecordingPlan,
         references: list[Pass],
         estimate: Callable[..., np.ndarray],
         resumed: Snapshot | None,
     ) -> None:
         self._wanted, self._references, self._estimate = wanted, references, estimate
         self._found: dict[str, np.ndarray] = {}
-        for name in wanted.channels:
+        for name in wanted.traces:
             cells = wanted.cells_of(name)
             self._found[name] = found = np.zeros((5 + len(references), len(cells)), np.float32)
             found[0], found[1] = np.inf, -np.inf
@@ -158,7 +158,7 @@ class Comparison:
                     max((high - low).max(), 0.1 * np.abs([low, high]).max() * (not absolute))
                 )
                 for name, (low, high, *_) in self._found.items()
-                for absolute in [self._wanted.channels[name].unit in _PROMISE]
+                for absolute in [self._wanted.traces[name].unit in _PROMISE]
             }
         )
         errors, worst, strict = dict[str, float](), Deviation(), 0.0
@@ -166,7 +166,7 @@ class Comparison:
             low, high, time, _, sizes, *distances = found.astype(float)
             with np.errstate(all="ignore"):
                 sizes = np.nan_to_num(np.maximum(sizes, self._estimate(*distances)), nan=np.inf)
-            trace, cells = self._wanted.channels[key], self._wanted.cells_of(key)
+            trace, cells = self._wanted.traces[key], self._wanted.cells_of(key)
             name = key.partition(" ")[0]
             allowed = lenient = _OF_RANGE * max(ranges[key], 1e-12)
             if trace.unit in _PROMISE:

@@ -1,4 +1,4 @@
-"""Turns raw rows of NEURON's variables into the recorded channels."""
+"""Turns raw rows of NEURON's variables into the recorded traces."""
 
 import itertools
 from collections.abc import Callable
@@ -11,13 +11,14 @@ from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.engine.model.ports import Location
 from rodneuron.engine.model.schedule import SPARE, Schedule
 from rodneuron.engine.record import recording
-from rodneuron.engine.record.recording import Recording, Term
+from rodneuron.engine.record.catalogue import Term
+from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.results.checkpoints import Snapshot
 
 
 @dataclass
 class Block:
-    """The samples from index `start` on, as [cell, sample] for each channel."""
+    """The samples from index `start` on, as [cell, sample] for each trace."""
 
     start: int
     data: dict[str, Floats]
@@ -28,15 +29,15 @@ class Block:
 
 
 class _Readout:
-    """Lays the terms of a recording out in a row, and sums them into channels."""
+    """Lays the terms of a recording out in a row, and sums them into traces."""
 
-    def __init__(self, inputs: Inputs, wanted: Recording, rest: Floats, slopes: bool) -> None:
+    def __init__(self, inputs: Inputs, wanted: RecordingPlan, rest: Floats, slopes: bool) -> None:
         self._inputs, self._wanted, self._rest = inputs, wanted, rest
         self._terms: list[tuple[str, Term, slice]] = []
         self.locations: list[Location] = []
         width = 0
-        for name, channel in wanted.channels.items():
-            for term in channel.terms:
+        for name, trace in wanted.traces.items():
+            for term in trace.terms:
                 if term.cells.size and (slopes or not term.slope):
                     variables = [term.variable, "v"] if term.slope else [term.variable]
                     numbers = term.cells if term.synapses is None else term.synapses
@@ -65,7 +66,7 @@ class _Readout:
     ) -> Block:
         start, failure = self.sampled, None
         times = self._wanted.times[start : start + count]
-        held = {name: self._wanted.cells_of(name) for name in self._wanted.channels}
+        held = {name: self._wanted.cells_of(name) for name in self._wanted.traces}
         data: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             for name, term, columns in self._terms:
@@ -79,15 +80,15 @@ class _Readout:
                     values
                 )
         data = {n: data[n] if n in data else np.zeros((len(c), count)) for n, c in held.items()}
-        for name, channel in self._wanted.channels.items():
-            if np.any(channel.injected):
+        for name, trace in self._wanted.traces.items():
+            if np.any(trace.injected):
                 current = recording.injected(self._inputs, held[name], times)
-                data[name] += np.reshape(channel.injected, (-1, 1)) * current
-            if channel.baseline is not None:
-                data[name] -= channel.baseline[:, None]
-            if channel.electrode is not None:
+                data[name] += np.reshape(trace.injected, (-1, 1)) * current
+            if trace.baseline is not None:
+                data[name] -= trace.baseline[:, None]
+            if trace.electrode is not None:
                 command = recording.commanded(self._inputs, self._rest, held[name], times)
-                data[name] += channel.electrode[:, None] * command
+                data[name] += trace.electrode[:, None] * command
             bad = ~np.isfinite(data[name]).all(axis=0)
             if bad.any() and not failure:
                 failure = name.partition(" ")[0], float(times[bad.argmax()])
@@ -100,7 +101,7 @@ class FixedReadout(_Readout):
     """Samples rows that come one for each fixed step, from the state after `first` steps."""
 
     def __init__(
-        self, inputs: Inputs, wanted: Recording, rest: Floats, schedule: Schedule, first: int
+        self, inputs: Inputs, wanted: RecordingPlan, rest: Floats, schedule: Schedule, first: int
     ) -> None:
         super().__init__(inputs, wanted, rest, slopes=True)
         self.schedule, self._first_row = schedule, first
@@ -142,7 +143,7 @@ class VariableReadout(_Readout):
     Asking CVODE for each sample would cost ten times as much as the run itself.
     """
 
-    def __init__(self, inputs: Inputs, wanted: Recording, rest: Floats) -> None:
+    def __init__(self, inputs: Inputs, wanted: RecordingPlan, rest: Floats) -> None:
         super().__init__(inputs, wanted, rest, slopes=False)
         self._times = np.empty(0)
 

@@ -1,327 +1,70 @@
-"""What to read from NEURON for each recorded name, as weighted sums of its variables."""
+"""What a run records: which names, of which cells, at which times."""
 
-import re
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
-from rodneuron import checks
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.cells.compartments import Value, axial_links
 from rodneuron.descriptions.inputs.inputs import Inputs
-from rodneuron.descriptions.networks.network import Network, Population
-from rodneuron.descriptions.stimuli.changes import COUPLINGS
-from rodneuron.engine.model import noise
-from rodneuron.engine.model.junctions import PORTS
-from rodneuron.engine.record import field_potential
-from rodneuron.errors import UnknownNameError
-from rodneuron.models.schema import Variable
-
-COUNTED = {"photons": "PhotonNoise", "hcn_open": "ChannelNoise"}
-_COUNTS = {
-    noise.ABSORB: Variable("photons", "photons", "R*", lead=0),
-    noise.CHANNELS: Variable("hcn_open", dict.fromkeys(("n2", "n3", "n4"), 1.0), "channels"),
-}
+from rodneuron.descriptions.networks.network import Network
+from rodneuron.engine.record.catalogue import Catalogue, Trace
 
 
 @dataclass(frozen=True)
-class Term:
-    """`weight` times a NEURON variable in `place` of each of `cells`.
+class RecordingPlan:
+    """`traces` of `cells` (rising, without repeats) at `times`, and spikes of `spiking`."""
 
-    Under the fixed step the variable is `lead` steps ahead of the voltage. A `slope` is a
-    conductance, to be multiplied by the last step's change in voltage.
-    """
-
-    cells: Ints
-    place: str
-    variable: str
-    weight: float | Floats = 1.0
-    lead: float = 0.0
-    index: int | None = None
-    slope: bool = False
-    synapses: Ints | None = None  # if `place` is numbered by synapse: one for each of `cells`
-
-
-@dataclass
-class Trace:
-    """One recorded name: a sum of terms, plus `injected` times each cell's injected current."""
-
-    unit: str
-    terms: list[Term] = field(default_factory=list)
-    injected: float | Floats = 0.0
-    electrode: Floats | None = None  # nS, by which each cell's clamp command is added
-    cells: Ints | None = None  # if they are not those of its Recording
-    baseline: Floats | None = None  # taken away, for each cell
-
-
-@dataclass(frozen=True)
-class Recording:
-    """`channels` of `cells` (rising, without repeats) at `times`, and spikes of `spiking`."""
-
-    channels: dict[str, Trace]
+    traces: dict[str, Trace]
     cells: Ints
     times: Floats
     spiking: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     thresholds: Floats = field(default_factory=lambda: np.empty(0))
 
     def cells_of(self, name: str) -> Ints:
-        own = self.channels[name].cells
+        own = self.traces[name].cells
         return self.cells if own is None else own
 
-    def starting_at(self, voltages: dict[str, Floats]) -> "Recording":
+    def starting_at(self, voltages: dict[str, Floats]) -> "RecordingPlan":
         """The same, with the ERG measured from its value at these `voltages` of each place."""
-        if "erg" not in self.channels:
+        if "erg" not in self.traces:
             return self
-        erg, start = self.channels["erg"], np.zeros(self.cells.max(initial=-1) + 1)
+        erg, start = self.traces["erg"], np.zeros(self.cells.max(initial=-1) + 1)
         for term in erg.terms:
             start[term.cells] += term.weight * voltages[term.place][term.cells]
         changes = {"erg": replace(erg, baseline=start[self.cells])}
-        return replace(self, channels=self.channels | changes)
+        return replace(self, traces=self.traces | changes)
 
 
 def of(
     network: Network, inputs: Inputs, names: tuple[str, ...], cells: Ints, times: Floats
-) -> Recording:
+) -> RecordingPlan:
     """The recording of `names`, and of the spikes of every cell that fires."""
     thresholds = np.full(network.size, np.nan)
     for population in network.populations:
         thresholds[population.members] = population.cell.model.spike_threshold
     spiking = np.flatnonzero(~np.isnan(thresholds))
-    return Recording(
+    return RecordingPlan(
         plan(network, inputs, names, cells), cells, times, spiking, thresholds[spiking]
     )
 
 
 def plan(network: Network, inputs: Inputs, names: tuple[str, ...], cells: Ints) -> dict[str, Trace]:
-    """The channel for each name, which every one of `cells` must have."""
-    channels: dict[str, Trace] = {}
+    """The trace for each name, which every one of `cells` must have."""
+    traces: dict[str, Trace] = {}
     for population in network.populations:
         chosen = np.isin(population.members, cells)
         if not chosen.any():
             continue
-        catalogue = _Catalogue(network, inputs, population.subset(chosen))
+        catalogue = Catalogue(network, inputs, population.subset(chosen))
         for name in names:
-            channel = catalogue.trace(name)
-            if channels.setdefault(name, channel) is not channel:
-                channels[name].terms += channel.terms
-    if "i_clamp" in channels:
+            trace = catalogue.trace(name)
+            if traces.setdefault(name, trace) is not trace:
+                traces[name].terms += trace.terms
+    if "i_clamp" in traces:
         electrode = np.broadcast_to(inputs.electrode, network.size)[cells]
-        channels["i_clamp"].injected = -1.0 * (np.isin(cells, inputs.clamped) & (electrode == 0))
-        channels["i_clamp"].electrode = electrode if electrode.any() else None
-    return channels
-
-
-class _Catalogue:
-    """Everything that can be recorded from the members of one population."""
-
-    def __init__(self, network: Network, inputs: Inputs, population: Population) -> None:
-        self._network, self._inputs, self._population = network, inputs, population
-        self._cells = population.members
-        self._noises = noise.placements(population, inputs)
-        self._replaced = {n.partner: n.suffix for n in self._noises if n.suffix == noise.CHANNELS}
-        self._parts = {place: part for part in population.sections for place in part.places}
-
-    def trace(self, name: str) -> Trace:
-        """How to record `name`: of the whole cell, or as in "terminal.v" or "axon[3].v"."""
-        where, dot, plain = name.rpartition(".")
-        whole = self._synaptic() | self._in(list(self._parts)) | self._electrodes()
-        if plain not in whole:
-            raise UnknownNameError(f"record: {self._refusal(plain, list(whole))}")
-        offered = self._in(self._places(where)) if dot else whole
-        if plain not in offered:
-            raise UnknownNameError(
-                f"record: {name!r} cannot be recorded: this cell has it elsewhere, if at all"
-            )
-        return offered[plain]()
-
-    def _refusal(self, name: str, offered: list[str]) -> str:
-        if name == "erg":
-            return "the illustrative erg needs a Rod with compartments=3"
-        if name == "i_clamp":
-            return "i_clamp can only be recorded with a VoltageClamp"
-        if name in COUNTED:
-            return f"{name} can only be recorded from cells under {COUNTED[name]}()"
-        for mechanism in (group.synapse.mechanism for group in self._network.synapses):
-            if name in (mechanism.current, *(variable.name for variable in mechanism.variables)):
-                return f"{name} is recorded from postsynaptic cells; choose those with cells=..."
-        mixed = len(self._network.populations) > 1
-        hint = " Use cells=... to record only the cells that have it." if mixed else ""
-        return checks.unknown(f"{self._population.cell.label} variable", name, offered) + hint
-
-    def _places(self, where: str) -> list[str]:
-        """The segments of a compartment, or the one that "axon[3]" names."""
-        cell = self._population.cell
-        name, index = re.fullmatch(r"(?s)(.*?)(?:\[([0-9]{1,9})\])?", where).groups()  # type: ignore[union-attr]
-        home = cell.homes[checks.choice("part of the cell to record", name, cell.homes)]
-        if name not in ("inner", "outer", "terminal", *cell.segments):
-            raise UnknownNameError(
-                f"record: the {name} is lumped, unless the cell's segments has it"
-            )
-        places = self._parts[home].places if home in self._parts else []
-        if index and int(index) >= len(places):
-            raise UnknownNameError(
-                f"record: {where} is beyond the {len(places)} segments of {name}"
-            )
-        return [places[int(index)]] if index else places
-
-    def _electrodes(self) -> dict[str, Callable[[], Trace]]:
-        if self._population.cell.kind == "cascade":
-            return {}
-        offered = {
-            "i_gap": lambda: Trace("pA", list(self._gap())),
-            "i_inj": lambda: Trace("pA", injected=1.0),
-            "erg": self._erg,
-        }
-        if self._inputs.clamp_steps:
-            offered["i_clamp"] = lambda: Trace("pA", list(self._clamp()))
-        return offered
-
-    def _synaptic(self) -> dict[str, Callable[[], Trace]]:
-        """The summed currents of the synapses onto these cells, and their variables' means."""
-        offered: dict[str, Callable[[], Trace]] = {}
-        members = self._network.population(self._cells[0]).members
-        for group in self._network.synapses:
-            if np.isin(group.post, members).any():
-                name = group.synapse.mechanism.current or ""
-                offered[name] = partial(self._synaptic_current, name)
-                for variable in group.synapse.mechanism.variables:
-                    offered[variable.name] = partial(self._synaptic_mean, variable)
-        return offered
-
-    def _synapse_terms(self, index: int, name: str, weight: Value, lead: float) -> Iterator[Term]:
-        """A term for each cell's first synapse of one group, another for its second, and so on."""
-        post = self._network.synapses[index].post
-        (left,) = np.nonzero(np.isin(post, self._cells))
-        while left.size:
-            cells, first = np.unique(post[left], return_index=True)
-            weights = np.broadcast_to(weight, self._network.size)[cells]
-            yield Term(cells, f"ribbon{index}", name, weights, lead, synapses=left[first])
-            left = np.delete(left, first)
-
-    def _synaptic_current(self, name: str | None) -> Trace:
-        terms: list[Term] = []
-        for index, group in enumerate(self._network.synapses):
-            if name in (None, group.synapse.mechanism.current):
-                terms += self._synapse_terms(index, "i", 1000.0, -0.5)
-        return Trace("pA", terms)
-
-    def _synaptic_mean(self, wanted: Variable) -> Trace:
-        groups = self._network.synapses
-        terms: list[Term] = []
-        found = [
-            (index, variable)
-            for index, group in enumerate(groups)
-            for variable in group.synapse.mechanism.variables
-            if variable.name == wanted.name
-        ]
-        posts = np.concatenate([groups[index].post for index, _ in found])
-        counts = np.bincount(posts, minlength=self._network.size)
-        for cell in self._cells[counts[self._cells] == 0][:1]:
-            raise UnknownNameError(f"record: cell {cell} has no synapse, and so no {wanted.name}")
-        for index, variable in found:
-            for name, weight in variable.terms.items():
-                terms += self._synapse_terms(index, name, weight / counts.clip(1), variable.lead)
-        return Trace(wanted.unit, terms)
-
-    def _in(self, places: list[str]) -> dict[str, Callable[[], Trace]]:
-        """What can be recorded in `places`.
-
-        Currents and counts are summed. Anything else comes from the first compartment that has
-        it: the voltage of its middle segment, and the mean of other variables.
-        """
-        cell, offered = self._population.cell, {}
-        if places and cell.kind != "cascade":
-            middle = places[0] if len(places) == 1 else self._parts[places[0]].name
-            offered["v"] = partial(Trace, "mV", [Term(self._cells, middle, "v")])
-        for mechanism in cell.mechanisms:
-            holders = [place for place in places if mechanism.suffix in self._parts[place].suffixes]
-            if holders and mechanism.current:
-                offered[mechanism.current] = partial(self._current, mechanism.current, places)
-            first = [place for place in holders if self._parts[place] is self._parts[holders[0]]]
-            in_use = holders and mechanism.suffix not in self._replaced
-            for variable in mechanism.variables if in_use else ():
-                offered[variable.name] = partial(
-                    self._sum, variable, mechanism.suffix, first, 1 / len(first)
-                )
-        for suffix, count in _COUNTS.items():
-            if holders := [
-                n.place for n in self._noises if n.suffix == suffix and n.place in places
-            ]:
-                offered[count.name] = partial(self._sum, count, suffix, holders, 1)
-        return dict(offered)
-
-    def _sum(self, variable: Variable, suffix: str, places: list[str], scale: float) -> Trace:
-        named = {n if n == "cai" else f"{n}_{suffix}": w for n, w in variable.terms.items()}
-        terms = [
-            Term(self._cells, place, name, weight * scale, variable.lead)
-            for place in places
-            for name, weight in named.items()
-        ]
-        return Trace(variable.unit, terms)
-
-    def _current(self, name: str, places: list[str]) -> Trace:
-        # NEURON evaluates i with the old voltage and states half a step newer. Moving it to
-        # the new voltage along its slope, and averaging two steps, is second order.
-        cell, cells, terms = self._population.cell, self._cells, []
-        for mechanism in (m for m in cell.mechanisms if m.current == name):
-            suffix = self._replaced.get(mechanism.suffix, mechanism.suffix)
-            for place, part in ((place, self._parts[place]) for place in places):
-                if mechanism.suffix in part.suffixes:
-                    area = part.area / part.segments
-                    terms.append(Term(cells, place, f"i_{suffix}", 10 * area, lead=-0.5))
-                    terms.append(Term(cells, place, f"g_{suffix}", 5 * area, slope=True))
-        for index, source in enumerate(self._inputs.sources):
-            if source.current == name and cell.homes[source.place] in places:
-                reached = cells[source.weights[cells] != 0]
-                terms.append(Term(reached, f"source{index}", "i", 1000.0, lead=-0.5))
-        return Trace("pA", terms)
-
-    def _erg(self) -> Trace:
-        # Under the fixed step, the tiny differences in voltage along a cell can alternate from one
-        # step to the next. The mean of half a step before and after has none of that.
-        weights = field_potential.weights(self._population, self._inputs)
-        terms = [
-            Term(self._cells, place, "v", weight / 2, lead)
-            for place, weight in weights.items()
-            for lead in (-0.5, 0.5)
-        ]
-        return Trace("mV", terms)
-
-    def _gap(self) -> Iterator[Term]:
-        cells, _, g, ranks = self._network.half_junctions
-        wanted = np.isin(cells, self._cells)
-        if any(change.name in COUPLINGS for change in self._inputs.changes):
-            for layer in np.unique(ranks[wanted] // PORTS).tolist():
-                own = cells[wanted & (ranks == layer * PORTS)]
-                yield Term(own, f"gap{layer}", "i", 1000.0, lead=-0.5)
-            return
-        yield Term(self._cells, "inner", "v", self._network.coupling[self._cells])
-        for rank in np.unique(ranks[wanted]).tolist():
-            these = wanted & (ranks == rank)
-            yield Term(cells[these], f"gap{rank // PORTS}", "vgap", -g[these], index=rank % PORTS)
-
-    def _clamp(self) -> Iterator[Term]:
-        """What leaves the clamped compartment, which is what the electrode supplies.
-
-        Through a series resistance, it follows from the voltage and the command instead.
-        """
-        electrode = np.broadcast_to(self._inputs.electrode, self._network.size)[self._cells]
-        yield Term(self._cells[electrode > 0], "inner", "v", -electrode[electrode > 0])
-        ideal = np.isin(self._cells, self._inputs.clamped) & (electrode == 0)
-        if not ideal.any():
-            return
-        population = self._population.subset(ideal)
-        clamped = _Catalogue(self._network, self._inputs, population)
-        for name in population.cell.currents:
-            yield from clamped._current(name, ["inner"]).terms
-        yield from clamped._gap()
-        yield from clamped._synaptic_current(None).terms
-        for first, second, g in axial_links(population.sections):
-            if "inner" in (first, second):
-                yield Term(population.members, "inner", "v", g)
-                yield Term(population.members, second if first == "inner" else first, "v", -g)
+        traces["i_clamp"].injected = -1.0 * (np.isin(cells, inputs.clamped) & (electrode == 0))
+        traces["i_clamp"].electrode = electrode if electrode.any() else None
+    return traces
 
 
 def injected(inputs: Inputs, cells: Ints, times: Floats) -> Floats:

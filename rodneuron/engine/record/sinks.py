@@ -7,7 +7,7 @@ import numpy as np
 
 from rodneuron.checks import Floats, Ints
 from rodneuron.engine.record.readout import Block
-from rodneuron.engine.record.recording import Recording
+from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.results.checkpoints import Snapshot
 from rodneuron.results.streaming import Stream
 
@@ -20,7 +20,7 @@ class Sink:
     With `trials`, those are the cells of as many copies of a network of `size` cells.
     """
 
-    def __init__(self, wanted: Recording, cells: Ints, trials: int | None, size: int) -> None:
+    def __init__(self, wanted: RecordingPlan, cells: Ints, trials: int | None, size: int) -> None:
         self._spiking, self._trials, self._size = wanted.spiking, trials, size
         self._spikes: list[tuple[Ints, Floats]] = [(cells[:0], np.empty(0))]
         shuffled = (np.diff(cells) < 0).any()
@@ -45,12 +45,10 @@ class Sink:
 
 
 class MemorySink(Sink):
-    def __init__(self, wanted: Recording, cells: Ints, trials: int | None, size: int) -> None:
+    def __init__(self, wanted: RecordingPlan, cells: Ints, trials: int | None, size: int) -> None:
         super().__init__(wanted, cells, trials, size)
         # Sample by sample, which is the order in which blocks fill it.
-        self._samples = {
-            name: np.empty((len(wanted.times), len(cells))) for name in wanted.channels
-        }
+        self._samples = {name: np.empty((len(wanted.times), len(cells))) for name in wanted.traces}
 
     @property
     def data(self) -> dict[str, Floats]:
@@ -70,7 +68,7 @@ class MemorySink(Sink):
 
 class FileSink(Sink):
     def __init__(
-        self, wanted: Recording, cells: Ints, trials: int | None, size: int, path: Path
+        self, wanted: RecordingPlan, cells: Ints, trials: int | None, size: int, path: Path
     ) -> None:
         super().__init__(wanted, cells, trials, size)
         self.stream = Stream(path)

@@ -108,7 +108,7 @@ class Backend:
         owners, wanted = tiling.owners(job.network, self.ranks), job.recording
         tile = job.network.tile(owners == ranks.mine())
         here = wanted.cells[tile.present[wanted.cells]]
-        local = recording.of(tile, job.inputs, tuple(wanted.channels), here, wanted.times)
+        local = recording.of(tile, job.inputs, tuple(wanted.traces), here, wanted.times)
         rows = [np.flatnonzero(owners[wanted.cells] == rank) for rank in range(self.ranks)]
         gather = ranks.from_all if everywhere else ranks.to_first
         for item in run(replace(job, network=tile, recording=local)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.model.state import State
-from rodneuron.engine.record.recording import Recording
+from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.results.checkpoints import Snapshot
 
 # Compartment-steps between looks at the progress bar, Ctrl-C and NaN: about 0.2 s.
@@ -19,7 +19,7 @@ class Job:
     network: Network
     inputs: Inputs
     rest: State
-    recording: Recording
+    recording: RecordingPlan
     fused: bool = False  # whether the fixed step has its cells fused and packed
     checkpoint: float | None = None  # seconds between snapshots
     resumed: Snapshot | None = None

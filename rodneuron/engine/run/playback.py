@@ -21,17 +21,17 @@ class Playback:
     def __init__(self, assembly: Assembly) -> None:
         self._tracks: list[tuple[Port, Floats, Any, list[Any]]] = []
         for port in assembly.ports:
-            # Under a film every cell has a shape of its own.
+            # Under a movie every cell has a shape of its own.
             shapes, shape_of = port.weights, np.arange(len(port.cells))
             if port.start is not None:
                 shapes, shape_of = np.unique([*shapes, port.start], axis=1, return_inverse=True)
-            elif not port.films:
+            elif not port.movies:
                 scale = shapes[np.abs(shapes).argmax(axis=0), shape_of]
                 shapes, shape_of = np.unique(shapes / scale, axis=1, return_inverse=True)
                 weight = port.location.variable.replace("drive", "weight", 1)
                 assembly.assign(port.location.place, port.cells, weight, scale)
-            # A film's edges are only counted, since they alone may be too many to hold.
-            knots = len(_knots(replace(port, films=[]))) + sum(f.count for f in port.films)
+            # A movie's edges are only counted, since they alone may be too many to hold.
+            knots = len(_knots(replace(port, movies=[]))) + sum(f.count for f in port.movies)
             machine.require_memory(
                 8 * 16 * knots * shapes.shape[1],
                 "holding the whole time course of every cell's stimulus",
@@ -61,7 +61,7 @@ class Playback:
 
 
 def _knots(port: Port) -> Floats:
-    times = [drive.signal.times for drive in port.drives] + [film.edges for film in port.films]
+    times = [drive.signal.times for drive in port.drives] + [movie.edges for movie in port.movies]
     return np.unique(np.concatenate([[0.0], *times]))
 
 
@@ -70,9 +70,9 @@ def _exact(port: Port, shapes: Floats) -> tuple[Floats, Floats]:
     knots = _knots(port)
     sides = [[d.signal.at(knots), d.signal.at(knots, after=True)] for d in port.drives]
     values = np.reshape(sides, (-1, 2, len(knots))).T.reshape(2 * len(knots), len(sides)) @ shapes
-    for film, read in zip(port.films, port.readers, strict=True):
+    for movie, read in zip(port.movies, port.readers, strict=True):
         # Other stimuli put several knots in one frame, and a reader takes each frame once.
-        shown = np.searchsorted(film.edges, knots, "right") - 1
+        shown = np.searchsorted(movie.edges, knots, "right") - 1
         numbers, frame_of = np.unique(shown, return_inverse=True)
         frames = read(numbers)[frame_of]
         values[1::2] += frames
@@ -83,7 +83,7 @@ def _exact(port: Port, shapes: Floats) -> tuple[Floats, Floats]:
 def _averaged(port: Port, shapes: Floats, dt: float) -> tuple[Floats, Floats]:
     steps = steps_near(_knots(port), dt)
     means = port.means(steps, dt)
-    values = port.values(steps, dt, means) if port.films else means.T @ shapes
+    values = port.values(steps, dt, means) if port.movies else means.T @ shapes
     knots = (steps.astype(np.float64) + TIMING[port.port].read_at) * dt
     # Vector.play holds its first value through a warm-up before t = 0, so that must be none.
     return np.append(0.0, knots), np.vstack([np.zeros_like(values[:1]), values])

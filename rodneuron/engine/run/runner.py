@@ -86,7 +86,9 @@ def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
     size, backend = (job.network.whole or job.network).compartment_count, solver.backend
     if backend.engine == "coreneuron":
         return CoreLoop, max(_CORE_CHUNKS * job.chunk // (size + 60), 5)
-    simple = size <= _FEW and backend.ranks == 1 and job.checkpoint is None and not job.inputs.films
+    simple = (
+        size <= _FEW and backend.ranks == 1 and job.checkpoint is None and not job.inputs.movies
+    )
     chunk = max(job.chunk // (size // (backend.ranks * backend.threads) + 6), 5)
     return VectorLoop if (
         simple and not (solver.graded or job.fused)
@@ -101,7 +103,7 @@ class Model:
     ) -> None:
         self.job, self._assembly, self._loop, self._chunk = job, assembly, loop, chunk
         unwatched = job.network.present.copy()
-        for name in job.recording.channels:
+        for name in job.recording.traces:
             unwatched[job.recording.cells_of(name)] &= name.partition(" ")[0] != "v"
         self._voltages = assembly.pointers([Location("inner", np.flatnonzero(unwatched), "v")])
         self._used = False

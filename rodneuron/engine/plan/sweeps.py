@@ -19,7 +19,7 @@ from rodneuron.engine.run.runner import Job, Solver
 
 
 @dataclass(frozen=True)
-class Trials:
+class CellSweeps:
     """A `cell` whose `variable` is read at `times` (ms, rising) under each of `sweeps`.
 
     Before time 0 the cell is at its steady state. `light` is a factor on all its light.

@@ -56,6 +56,10 @@ def simulate(
     checkpoint = checks.number("checkpoint", checkpoint, "nonnegative")
     overwrite = checks.flag("overwrite", overwrite)
     path = None if output is None else ranks.on_first(execution.vacant, output, overwrite)
+    if path and (suffix := path.suffix.lower()) in (".csv", ".nwb"):
+        ranks.warn_once(
+            f"output is HDF5 whatever its name; to_{suffix[1:]}() writes a {suffix} file"
+        )
     plan = planning.plan(
         model,
         stimuli,

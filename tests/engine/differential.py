@@ -117,7 +117,7 @@ def outcome(seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rn.RodNeuronWarning)
         # A third of the cases get the graded steps of large models, and the plainest their cells.
-        plain = getattr(model, "cell", None) == rn.Rod() and seed % 5 < 2
+        plain = seed % 5 < 3 and hasattr(model, "cell") and model.cell.label == "kamiyama2009"
         with (
             mock.patch.object(stepping, "_GRADED_FROM", 1 if seed % 3 == 0 else 1000),
             mock.patch.multiple(fusing, FEWEST=1 if plain else 1000, WORTH=0),

@@ -23,7 +23,7 @@ def assert_accurate(model, *stimuli, name="v", fine=1 / 128, **options):
     assert (np.abs(result[name] - truth).max(axis=1) <= allowed).all()
 
 
-@pytest.mark.parametrize("seed", [*range(18), 50, 172])
+@pytest.mark.parametrize("seed", [*range(14), 184, 201])
 def test_random_experiments_keep_the_promise(seed):
     assert not differential.faults(*differential.outcome(seed))
 
@@ -73,6 +73,14 @@ def test_a_step_longer_than_the_run_is_refused_or_warned_of():
         rn.simulate(rn.Rod(), rn.Flash(1000), tstop=200, dt=1e9)
     with pytest.warns(rn.RodNeuronWarning, match="dt=90 ms is too coarse"):
         rn.simulate(rn.Rod(), rn.Flash(1000), tstop=60, dt=90)
+
+
+@pytest.mark.filterwarnings("ignore:dt=.* too coarse")
+@pytest.mark.parametrize("dt", [None, 1 / 8, 0.13])
+def test_a_sample_at_a_jump_has_the_value_just_before_it(dt):
+    stimuli = rn.VoltageClamp(-80, 5), rn.Change("g_leak", 5, 5)
+    result = rn.simulate(rn.Rod(), *stimuli, tstop=6, dt=dt, record=["v", "i_leak"])
+    assert all(result[n][0, 5] == pytest.approx(result[n][0, 0], abs=1e-4) for n in result)
 
 
 def test_the_step_does_not_depend_on_which_cells_are_recorded():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,17 +23,20 @@ def references_for(solver: Solver, control: Control) -> tuple[list[Solver], Esti
     coarser = [replace(solver, dt=multiple * solver.dt) for multiple in multiples]
     if len(multiples) == 1:
         return coarser, lambda other: other / (multiples[0] - 1)
-    return coarser, _when_resolved if control.smooth or solver.graded else _after_jumps
+    if not (control.smooth or solver.graded):
+        return coarser, _after_jumps
+    # Where junctions level a difference within a step, their error grows steeply with it.
+    return coarser, partial(_when_resolved, growth=36 if control.stiffness * solver.dt > 1 else 12)
 
 
-def _when_resolved(two: Floats, four: Floats) -> Floats:
+def _when_resolved(two: Floats, four: Floats, growth: float) -> Floats:
     """The error of a step, from its differences from two and from four times that step.
 
     The weighted sum is exact for any mix of first order (calcium) and third (junctions), and
     twice the error at second order. The floor is for terms that cancel by chance, and the
     ceiling for a longest step that is unstable.
     """
-    return np.minimum(np.maximum((10 * two - four) / 7, four / 36), 3 * two)
+    return np.minimum(np.maximum((10 * two - four) / 7, four / growth), 3 * two)
 
 
 def _after_jumps(two: Floats, four: Floats) -> Floats:

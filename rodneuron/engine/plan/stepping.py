@@ -34,6 +34,7 @@ class Control:
     order: the power of the step that the error follows, for seeing early that no step will do.
         It is infinite where every step is worth trying.
     promised: a mask of the cells that must keep the promise.
+    stiffness: how fast (per ms) the junctions can level a difference.
     relative: an error must be small beside the response too.
     """
 
@@ -45,6 +46,7 @@ class Control:
     smooth: bool
     order: float
     promised: np.ndarray
+    stiffness: float
     relative: bool = False
 
 
@@ -76,7 +78,15 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
     smooth = _is_smooth(inputs) and not circuit
     given, order = dt is not None, math.inf if smooth else 1 if inputs.clamp_steps else 2
     control = Control(
-        given, longest, min(finest, longest), variable, references, smooth, order, promised
+        given,
+        longest,
+        min(finest, longest),
+        variable,
+        references,
+        smooth,
+        order,
+        promised,
+        network.stiffness,
     )
     few = network.size <= (_SMALL_CIRCUIT if circuit else SMALL)
     if dt is None and variable and suits_cvode and (few or longest < finest):

@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
-from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.descriptions.inputs.inputs import Drive, Inputs
 from rodneuron.engine.model.ports import Location
 from rodneuron.engine.model.schedule import SPARE, Schedule
 from rodneuron.engine.record import recording
@@ -51,6 +52,15 @@ class _Readout:
         self._rows = np.empty((0, self._spike_columns.stop))
         self.sampled = 0
 
+    @cached_property
+    def _clamp_drives(self) -> list[Drive]:
+        return self._inputs.clamp_drives(self._inputs.holding(self._rest))
+
+    def _command(self, cells: Ints, times: Floats) -> Floats:
+        """The command of each cell's clamp in mV, as [cell, time]."""
+        steps = (np.outer(d.weights[cells], d.signal.at(times)) for d in self._clamp_drives)
+        return self._inputs.holding(self._rest)[cells, None] + sum(steps)
+
     def _spikes(self, rows: Floats, times: Floats, new: int) -> tuple[Ints, Floats]:
         """Upward crossings of the threshold that end in the last `new` rows."""
         above = rows[-new - 1 :, self._spike_columns] - self._wanted.thresholds
@@ -87,8 +97,7 @@ class _Readout:
             if trace.baseline is not None:
                 data[name] -= trace.baseline[:, None]
             if trace.electrode is not None:
-                command = recording.commanded(self._inputs, self._rest, held[name], times)
-                data[name] += trace.electrode[:, None] * command
+                data[name] += trace.electrode[:, None] * self._command(held[name], times)
             bad = ~np.isfinite(data[name]).all(axis=0)
             if bad.any() and not failure:
                 failure = name.partition(" ")[0], float(times[bad.argmax()])
@@ -105,6 +114,9 @@ class FixedReadout(_Readout):
     ) -> None:
         super().__init__(inputs, wanted, rest, slopes=True)
         self.schedule, self._first_row = schedule, first
+        edges = inputs.edges(wanted.times[-1])
+        jumps = (edges.get(port, np.empty(0)) for port in ("clamp", "parameter"))
+        self._jumps = np.unique(np.concatenate([[np.inf], *jumps]))
         if first:
             readable = schedule.time(np.array([first + SPARE + 1]))
             self.sampled = int(np.searchsorted(wanted.times, readable[0]))
@@ -116,6 +128,10 @@ class FixedReadout(_Readout):
         wanted = self._wanted.times[self.sampled : np.searchsorted(self._wanted.times, reached)]
         self._rows = rows[-2 * SPARE - 2 :].copy()
         self._first_row += len(rows) - len(self._rows)
+        # No sample takes anything from a row after the next jump.
+        times = self.schedule.time(steps)
+        next_jump = self._jumps[np.searchsorted(self._jumps, wanted - 1e-9)]
+        last = np.maximum(np.searchsorted(times, next_jump + 1e-9) - 1, 0)
 
         def sample(term: Term, columns: slice) -> Floats:
             values = rows[:, columns]
@@ -123,6 +139,7 @@ class FixedReadout(_Readout):
                 conductance, voltage = np.split(values, 2, axis=1)
                 values = conductance * np.diff(voltage, axis=0, prepend=voltage[:1])
             exact = np.interp(wanted, self.schedule.time(steps + term.lead), np.arange(len(rows)))
+            exact = np.minimum(exact, last)
             below = np.floor(exact + 1e-7).astype(int)
             fraction = (exact - below)[:, None]
             if not (fraction > 1e-7).any():
@@ -133,7 +150,7 @@ class FixedReadout(_Readout):
             between += values[below]
             return between
 
-        spikes = self._spikes(rows, self.schedule.time(steps), len(new_rows))
+        spikes = self._spikes(rows, times, len(new_rows))
         return self._block(len(wanted), sample, spikes)
 
 

@@ -78,10 +78,3 @@ def injected(inputs: Inputs, cells: Ints, times: Floats) -> Floats:
             sine = np.sin(2e-3 * np.pi * source.settings["frequency"] * times)
             total += np.outer(source.weights[cells], source.settings["amplitude"] * sine)
     return total
-
-
-def commanded(inputs: Inputs, rest: Floats, cells: Ints, times: Floats) -> Floats:
-    """The command of each cell's clamp in mV, as [cell, time]."""
-    holding = inputs.holding(rest)
-    steps = (np.outer(d.weights[cells], d.signal.at(times)) for d in inputs.clamp_drives(holding))
-    return holding[cells, None] + sum(steps)

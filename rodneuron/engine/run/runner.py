@@ -63,6 +63,9 @@ def built(job: Job, solver: Solver) -> Iterator["Model"]:
     with ExitStack() as cleanup:
         cleanup.enter_context(host.borrowed())
         assembly = Assembly(job.network, job.inputs, job.rest, fused=job.fused and bool(solver.dt))
+        if job.fused:
+            # NEURON would keep the room of these cells, which cells of another kind cannot use.
+            cleanup.callback(host.cvode().poolshrink, 1)
         cleanup.callback(assembly.free)
         assembly.partition(solver.backend.threads)
         assembly.transfers.commit()

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import resource
 import subprocess
 import sys
 import time
@@ -10,25 +9,19 @@ import time
 import numpy as np
 
 import rodneuron as rn
-from benchmarks.timing import row
+from benchmarks.timing import peak_bytes, row, warm_up
 
 _TSTOP = 50
 
 
-def _peak_bytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-
-
 def measure(side: int) -> dict[str, float]:
-    """A patterned flash on a 10 nS grid, with every rod's voltage recorded every ms."""
-    rn.simulate(rn.Rod(), tstop=1)
-    before, began = _peak_bytes(), time.perf_counter()
+    """A patterned flash on a 10 nS grid, with one rod's voltage recorded every ms."""
+    warm_up()
+    before, began = peak_bytes(), time.perf_counter()
     grid = rn.Grid(rn.Rod(), (side, side), 10)
     flash = rn.Flash(1000, 10, 20, np.random.default_rng(0).random(grid.shape))
-    result = rn.simulate(grid, flash, tstop=_TSTOP, threads=1, progress=False)
-    seconds, peak = time.perf_counter() - began, _peak_bytes()
+    result = rn.simulate(grid, flash, tstop=_TSTOP, threads=1, cells=[0], progress=False)
+    seconds, peak = time.perf_counter() - began, peak_bytes()
     return {"seconds": seconds, "added": peak - before, "peak": peak, "dt": result.solver["dt"]}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import rodneuron as rn
 from benchmarks import baseline, jaxley_peer
-from benchmarks.timing import best, row
+from benchmarks.timing import best, row, warm_up
 from rodneuron.checks import Floats
 
 _START, _G_GAP = 10.0, 10.0
@@ -15,13 +15,16 @@ _TOLERANCES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6)
 _FIXED_BUDGET = 130_000
 
 
-def compare(side: int, tstop: int) -> None:
+def compare(side: int, tstop: int, loosest: float) -> None:
     """A 20 ms flash of up to 1000 R*/s, with a random weight on each rod."""
     grid = rn.Grid(rn.Rod(), (side, side), _G_GAP)
     weights = np.random.default_rng(0).random(grid.shape) if side > 1 else np.ones(grid.shape)
     flash, light = rn.Flash(1000, _START, 20, weights), 1000 * weights
     repeats = 20 if side == 1 else 1
-    converged = rn.simulate(grid, flash, tstop=tstop, dt=1 / 16, progress=False)["v"]
+    warm_up()
+    converged = rn.simulate(
+        grid, flash, tstop=tstop, dt=1 / 16 if side < 50 else 1 / 4, progress=False
+    )["v"]
     ours, result = best(
         lambda: rn.simulate(grid, flash, tstop=tstop, engine="neuron", threads=1, progress=False),
         max(repeats, 3),
@@ -50,7 +53,7 @@ def compare(side: int, tstop: int) -> None:
 
     # A tighter tolerance is sometimes faster, so the cheapest run that meets a target counts.
     runs: list[tuple[float, float, float]] = []
-    for atol in _TOLERANCES:
+    for atol in (atol for atol in _TOLERANCES if atol <= loosest):
         building, running, v = textbook(tstop, atol)
         runs.append((building + running, error(v), atol))
         if sum(mistake <= error(result["v"]) for _, mistake, _ in runs) >= (2 if side < 50 else 1):
@@ -73,5 +76,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "sides", nargs="*", type=int, default=[1, 32, 100], help="default: 1 32 100"
     )
-    for size in parser.parse_args().sides:
-        compare(size, 8000 if size == 1 else 1000)
+    parser.add_argument("--loosest", type=float, default=1, help="CVODE tolerance to begin with")
+    given = parser.parse_args()
+    for size in given.sides:
+        compare(size, 8000 if size == 1 else 1000, given.loosest)

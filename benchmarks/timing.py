@@ -1,8 +1,14 @@
 """Timing and printing that the benchmarks share."""
 
+import resource
+import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
+from unittest import mock
+
+import rodneuron as rn
+from rodneuron.engine.plan import fusing
 
 _T = TypeVar("_T")
 
@@ -15,6 +21,19 @@ def best(action: Callable[[], _T], repeats: int = 3) -> tuple[float, _T]:
         value = action()
         seconds.append(time.perf_counter() - began)
     return min(seconds), value
+
+
+def peak_bytes() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def warm_up() -> None:
+    """Compile the fused cell of a grid of Kamiyama rods, which only a first run waits for."""
+    with mock.patch.object(fusing, "WORTH", 0):
+        rn.simulate(rn.Grid(rn.Rod(), (15, 15), 10), tstop=1)
 
 
 def row(cells: Sequence[object], heading: bool = False) -> None:

@@ -15,7 +15,7 @@ from rodneuron.errors import CompileError
 FEWEST = 200  # cells
 _ALWAYS = 50_000  # cells
 WORTH = 2.5  # seconds
-_PER_CELL, _PER_JUNCTION = 1100, 300  # bytes, beside a cell's own numbers
+_PER_CELL, _PER_JUNCTION = 1900, 400  # bytes, beside a cell's own numbers
 _SAVED_PER_CELL, _SAVED_PER_STEP = 55e-6, 0.3e-6  # seconds
 
 _forgone: Counter[tuple[str, ...]] = Counter()  # ms that fusing would have saved this process

@@ -25,6 +25,7 @@ class Block:
     data: dict[str, Floats]
     time: float
     spikes: tuple[Ints, Floats]  # cell numbers and times
+    step: int = 0  # how many fixed steps have been taken
     snapshot: Snapshot | None = None
     failure: tuple[str, float] | None = None  # the first name and time that are not finite
 

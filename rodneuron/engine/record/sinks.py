@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rodneuron.checks import Floats, Ints
+from rodneuron.engine.model.schedule import SPARE
 from rodneuron.engine.record.readout import Block
 from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.results.checkpoints import Snapshot
@@ -84,9 +85,10 @@ class FileSink(Sink):
     def add(self, block: Block) -> None:
         super().add(block)
         self.stream.append(block.start, {k: values[self._rows] for k, values in block.data.items()})
-        # A resumed run cannot sample its first few steps, so a snapshot waits for one block.
-        if self._waiting is not None:
+        # A resumed run cannot sample its first few steps, so a snapshot waits for those.
+        if self._waiting is not None and block.step > self._waiting.step + 2 * SPARE:
             self.stream.keep(self._waiting)
-        self._waiting = block.snapshot
-        if self._waiting is not None:
+            self._waiting = None
+        if self._waiting is None and block.snapshot is not None:
+            self._waiting = block.snapshot
             self._waiting.values[_SPIKES] = self._all_spikes()

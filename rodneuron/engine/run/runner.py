@@ -28,7 +28,7 @@ from rodneuron.results.checkpoints import Snapshot
 _RTOL = 1e-8  # bright light takes some states to 1e11, where atol alone is below rounding
 _CORE_CHUNKS = 100  # CoreNEURON takes this many at once, since each call copies the model
 _PER_CHECKPOINT = 1e-3  # seconds for each cell: ten times what taking its state costs
-_FEW = 64  # compartments
+_FEW, _MANY = 64, 50_000  # compartments
 _LONGEST_STEP = 100.0  # ms
 
 
@@ -92,7 +92,9 @@ def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
     simple = (
         size <= _FEW and backend.ranks == 1 and job.checkpoint is None and not job.inputs.movies
     )
-    chunk = max(job.chunk // (size // (backend.ranks * backend.threads) + 6), 5)
+    chunk = (
+        max(job.chunk // (size // (backend.ranks * backend.threads) + 6), 5) if size < _MANY else 1
+    )
     return VectorLoop if (
         simple and not (solver.graded or job.fused)
     ) or not solver.dt else ArrayLoop, chunk
@@ -148,6 +150,7 @@ class Model:
         span = self._chunk * float(np.median(np.diff(self.job.recording.times)))
         for stop, steps, dt, next_dt in schedule.chunks(begin, self._chunk, span):
             block = self._finite(readout.take(self._loop.advance(steps, dt, next_dt)))
+            block.step = stop
             unfinished = checkpoint is not None and stop < schedule.count
             if unfinished and any(ranks.from_all(time.monotonic() >= due)):
                 block.snapshot = snapshot.take(assembly, stop)

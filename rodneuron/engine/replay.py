@@ -16,6 +16,7 @@ from rodneuron.errors import FileError, warn
 from rodneuron.results import storage
 from rodneuron.results.result import Result, load
 
+_SAME_CHECKPOINTS = ("0.1.0",)  # earlier releases whose mechanisms have the same states
 _DEFAULTS = {"sample": 1.0, "dt": None, "cells": None, "trials": None}
 _STORED = {"model", "stimuli", "tstop", "record", "seed", *_DEFAULTS}
 
@@ -52,7 +53,8 @@ def resume(
     if ranks.on_first(bool, stored["complete"]):
         return load(found)
     given, solver, now = _rebuilt(stored), stored["solver"], planning.versions()
-    moved = [name for name in ("rodneuron", "neuron") if stored["versions"][name] != now[name]]
+    usable = {"rodneuron": (now["rodneuron"], *_SAME_CHECKPOINTS), "neuron": (now["neuron"],)}
+    moved = [name for name in usable if stored["versions"][name] not in usable[name]]
     moved += ["the model"] * _model_changed(stored, given["model"])
     if moved:
         warn(f"{' and '.join(moved)} changed since {found.name} was begun, so it starts afresh")

@@ -81,7 +81,7 @@ def test_spikes_are_threshold_crossings_and_survive_a_resume(tmp_path, interrupt
 
 def test_graded_steps_resume_where_they_change(tmp_path, interrupted):
     arguments = rn.Grid(rn.Rod("barrow2009"), 200), rn.CurrentStep(-2, 0.3, 5, rn.Cells([7]))
-    options, path = {"tstop": 8, "sample": 0.01}, tmp_path / "run.h5"
+    options, path = {"tstop": 80, "sample": 0.1}, tmp_path / "run.h5"
     interrupted(lambda: rn.simulate(*arguments, **options, output=path, checkpoint=0))
     assert assert_resumed(path, rn.simulate(*arguments, **options)).solver["graded"]
 

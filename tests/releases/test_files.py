@@ -85,7 +85,7 @@ def test_an_interrupted_result_opens_and_is_finished(release, numbers):
     assert 2 < len(part.t) < numbers["interrupted"].shape[1]
     assert part["v"] == pytest.approx(numbers["interrupted"][:, : len(part.t)], abs=1e-9)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(rod)?neuron .*changed since .* so it starts afresh")
+        warnings.filterwarnings("ignore", "neuron changed since .* so it starts afresh")
         whole = rn.resume(path)
     assert whole.complete and not list(release.glob("*.checkpoint"))
     assert whole["v"] == pytest.approx(numbers["interrupted"], abs=0.01)

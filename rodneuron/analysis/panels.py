@@ -28,6 +28,7 @@ _STYLES: dict[Style, dict[str, Any]] = {
     "dashed": {"linewidth": 1, "linestyle": "--"},
 }
 _LONGEST_INSIDE = 4  # entries of a legend that fits within the axes
+_WIDEST_LABEL = 24  # characters that fit across a third of a page
 # Recorded names, as an axis spells them out.
 _SPELT = {"v": "voltage", "i_photo": "photocurrent", "i_clamp": "clamp current", "t": "time"}
 
@@ -104,9 +105,9 @@ class Panel:
         if np.isnan(heights).all():
             ax.text(0.5, 0.5, "undefined", ha="center", color="grey", transform=ax.transAxes)
         drawable = self.log if (heights > 0).any() else self.log.replace("y", "")
-        _label(ax, self.title, self.x, self.y, drawable)
         if self.y_range:
             ax.set_ylim(self.y_range)
+        _label(ax, self.title, self.x, self.y, drawable)
         drawing.mark(ax, self.bars, 1000 if self.x.endswith("(s)") else 1)
         if self.side_legend:
             if legend:
@@ -192,6 +193,8 @@ def figure(panels: Sequence[Panel | Map], columns: int | None = None) -> "Figure
     if not columns:
         # A page has room for three panels and one legend, or for two of each.
         crowded = len({i % 3 for i in _with_side_legends(panels, 3)}) > 1
+        labels = [curve.label for p in panels if isinstance(p, Panel) for curve in p.curves]
+        crowded |= max(map(len, labels), default=0) > _WIDEST_LABEL
         columns = min(len(panels), 2 if len(panels) == 4 or (crowded and len(panels) < 9) else 3)
     made, axes = drawing.panels(math.ceil(len(panels) / columns), columns)
     for index, (panel, ax) in enumerate(zip(panels, axes, strict=False)):

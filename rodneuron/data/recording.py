@@ -158,7 +158,7 @@ class Recording:
         if self.strengths is not None:
             order = np.argsort(self.strengths, kind="stable")
             sweeps = [sweeps[index] for index in order]
-            names = [f"{level:.4g} {self.strength_unit}" for level in self.strengths[order]]
+            names = [f"{level:,.6g} {self.strength_unit}" for level in self.strengths[order]]
         figure = drawing.traces(self.t, {title: sweeps}, names, ax, self._bars())
         for line, sweep in zip((ax or figure.axes[0]).lines[-len(self) :], sweeps, strict=True):
             # A sweep sampled more slowly than the others would otherwise be all gaps.

@@ -44,13 +44,13 @@ def draw(fit: Estimates) -> "Figure":
         label = literal(fit._experiment.labels[repeats.first[index]])
         label += f", mean of {counts[index]:g}" if counts[index] > 1 else ""
         has, inside = ~np.isnan(data[index]), ~np.isnan(residuals[index])
-        top.plot(t[has], data[index, has], color=colour, linewidth=1.8, alpha=0.7, label=label)
+        top.plot(t[has], data[index, has], color=colour, linewidth=2.4, alpha=0.55, label=label)
         solid = t <= t[inside].max(initial=-np.inf) if fit.formula else np.ones(len(t), bool)
-        top.plot(t[solid], fitted[index, solid], color=style.FIT, linewidth=0.9, zorder=3)
+        top.plot(t[solid], fitted[index, solid], color=style.FIT, linewidth=0.7, zorder=3)
         if fit.formula:
             top.plot(t, fitted[index], ":", color=style.FIT, linewidth=0.7, zorder=3)
         bottom.plot(t[inside], residuals[index, inside], color=colour, linewidth=0.6)
-    top.plot([], [], color=style.FIT, linewidth=0.9, label="fit")
+    top.plot([], [], color=style.FIT, linewidth=0.7, label="fit")
     if fit.formula:
         top.plot([], [], ":", color=style.FIT, linewidth=0.7, label="its continuation")
         # A b-wave would dwarf the a-wave.
@@ -60,7 +60,7 @@ def draw(fit: Estimates) -> "Figure":
     for index, span in enumerate((first, last) for first, last in spans if last > first + 1e-9):
         top.axvspan(*span, color="0.92", zorder=0, label=None if index else "not fitted")
         bottom.axvspan(*span, color="0.92", zorder=0)
-    lines = (textwrap.fill(text, 66) for text in (display.title(fit), display.quality(fit)))
+    lines = (textwrap.fill(text, 72) for text in (display.title(fit), display.quality(fit)))
     made.suptitle("\n".join(lines), fontsize="small")
     quantity = "ERG" if fit.formula else QUANTITIES[recording.unit]
     top.set_ylabel(drawing.label(f"change in {quantity}" if own else quantity, recording.unit))

@@ -129,6 +129,7 @@ PAPER = Paper(
     _CLAIMS,
     (
         cells.channels,
+        cells.fluctuations,
         cells.flashes,
         cells.resonance,
         cells.kernels,

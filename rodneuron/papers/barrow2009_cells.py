@@ -33,29 +33,25 @@ def channels(full: bool) -> Findings:
     voltages = np.arange(-114, -33, 5)
     curve = protocols.activation(ROD, "i_h", voltages, duration=1500)
     gate = simulate(ROD, VoltageClamp(-94), tstop=1000, record="n_h")
-    noise = protocols.channel_fluctuations(ROD.replace(g_h=1.4), sweeps=SWEEPS)
     values = {
         "half_activation": curve["half_activation"],
         "current_tau": curve.data["time_constant"][voltages == -94][0],
         "particle_tau": analysis.exponential_fit(gate.t, gate["n_h"][0])["time_constant"],
-        "unit_conductance": noise["conductance"],
-        "channel_count": noise["channels"],
     }
     steps, *fits = panels(curve)
-    figures = [
-        Figure(
-            "table3_1",
-            "Table 3.1. Ih of the model rod under voltage clamp.",
-            [replace(steps, curves=steps.curves[::2]), *fits],
-        ),
-        Figure(
-            "fluctuations",
-            "Section 3.2.3. Fluctuation analysis of stochastic HCN channels, stepped from -40 to "
-            "-104 mV.",
-            panels(noise),
-        ),
-    ]
-    return Findings(values, figures)
+    caption = "Table 3.1. Ih of the model rod under voltage clamp."
+    shown = [replace(steps, curves=steps.curves[::2]), *fits]
+    return Findings(values, [Figure("table3_1", caption, shown)])
+
+
+def fluctuations(full: bool) -> Findings:
+    noise = protocols.channel_fluctuations(ROD.replace(g_h=1.4), sweeps=SWEEPS)
+    values = {"unit_conductance": noise["conductance"], "channel_count": noise["channels"]}
+    caption = (
+        "Section 3.2.3. Fluctuation analysis of stochastic HCN channels, stepped from -40 to "
+        "-104 mV."
+    )
+    return Findings(values, [Figure("fluctuations", caption, panels(noise))])
 
 
 def flashes(full: bool) -> Findings:

@@ -94,7 +94,7 @@ _CLAIMS = (
     *(
         Claim(f"{name}.cutoff", _fig(name, "" if name == "fig5a" else "F"),
               "Cutoff of Weber's law, to half a step of the backgrounds",
-              near(cutoff, percent=9), "R*/s", why=_RULE)
+              near(cutoff, percent=9), "R*/s", why=_RULE, kind="number")
         for name, cutoff in _CUTOFFS.items()
     ),
     Claim("fig5c.cutoff", "Fig 5C-D", "Cutoff of Weber's law after the refit",
@@ -203,7 +203,9 @@ def _parameter_set(name: str, full: bool) -> Findings:
     if name == "fig3":
         values["error_ratio"] = _fit_error(cascade.replace(beta_dark=0.8)) / values["error"]
     figure = Figure(name, f"{_fig(name)}. {cascade.model.summary}.", panels(suite))
-    return Findings({f"{name}.{key}": value for key, value in values.items()}, [figure])
+    keyed = {f"{name}.{key}": value for key, value in values.items()}
+    # The refit of the Fig 5A set has no printed parameters.
+    return Findings(keyed | ({"fig5c.cutoff": np.nan} if name == "fig5a" else {}), [figure])
 
 
 def _cutoff_rules(full: bool) -> Findings:
@@ -229,7 +231,7 @@ def _cutoff_rules(full: bool) -> Findings:
         "tuned to the published values and is not the paper's, so it earns no verdict."
     )
     panel = Panel("Two rules", "published cutoff (R*/s)", "computed cutoff (R*/s)", curves, "xy")
-    return Findings({"fig5c.cutoff": np.nan}, [Figure("cutoffs", caption, [panel])])
+    return Findings({}, [Figure("cutoffs", caption, [panel])])
 
 
 PAPER = Paper(

@@ -1,5 +1,6 @@
 """Kamiyama, Wu & Usui 2009, Figs 1-5: band-pass filtering in a rod and in the rod network."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,16 @@ import numpy as np
 from rodneuron import Flash, Grid, Rod, Slit, protocols
 from rodneuron.analysis.measurement import panels
 from rodneuron.analysis.panels import Curve, Panel, family, same_scale
+from rodneuron.checks import Floats
 from rodneuron.papers.claims import Claim, Figure, Findings, Paper, above, below, between, near
 
 _ROD = Rod("kamiyama2009")
 _FLASH = 20  # ms
+_AMPLITUDES = (1, 5, 20, 50, 100, 200, 500)  # pA
+_SINES = np.geomspace(0.2, 200, 25)  # Hz
+# Every peak is below the first, and has fallen clearly by the second. Faster sines take nine
+# tenths of the time, and only the figures need them.
+_ABOVE_THE_PEAKS, _PAST_THE_PEAKS = 12, 21  # Hz
 _REMOVED = {
     "kca_fixed_calcium": "Calcium fixed in IK(Ca)",
     "clca_fixed_calcium": "Calcium fixed in ICl(Ca)",
@@ -46,7 +53,8 @@ _CLAIMS = (
     Claim("small_frequency", "Summary", "Peak frequency for small signals (1 pA)",
           between(0.2, 2), "Hz", kind="number"),
     Claim("large_frequency", "Summary", "Peak frequency for large signals (100 pA)",
-          between(3, 20), "Hz", kind="number"),
+          between(3, 20), "Hz", note="The peak is broad: the gain is level within 1% from 3.6 to "
+          "11 Hz.", kind="number"),
     Claim("small_frequency", "Section 3.2", "Peak frequency at 1 pA", near(10, percent=30), "Hz",
           "around 10 Hz", why=_TENFOLD, kind="number"),
     Claim("large_frequency", "Section 3.2", "Peak frequency at 100 pA", near(50, percent=30), "Hz",
@@ -111,11 +119,9 @@ def _flashes(full: bool) -> Findings:
     return Findings(values, [Figure("fig1", "Fig 1. Responses to 20 ms flashes.", shown)])
 
 
-def _gain(full: bool) -> Findings:
-    amplitudes = [1, 5, 20, 50, 100, 200, 500]
-    surface = protocols.gain_surface(_ROD, amplitudes, np.geomspace(0.2, 200, 25))
-    rows = [0, amplitudes.index(100)]
-    (small, large), (slow, fast) = (surface.data[n][rows] for n in ("peak_gain", "peak_frequency"))
+def _gain_peaks(full: bool) -> Findings:
+    found = protocols.gain_surface(_ROD, [1, 100], _SINES[_SINES < _PAST_THE_PEAKS])
+    (small, large), (slow, fast) = found["peak_gain"], found["peak_frequency"]
     values = {
         "small_peak": small,
         "large_peak": 100 * large,
@@ -124,8 +130,13 @@ def _gain(full: bool) -> Findings:
         "small_frequency": slow,
         "large_frequency": fast,
     }
+    return Findings(values)
+
+
+def _figure_2(full: bool) -> Findings:
     caption = "Fig 2. Peak-to-peak voltage over the amplitude of a sine current."
-    return Findings(values, [Figure("fig2", caption, panels(surface))])
+    surface = protocols.gain_surface(_ROD, _AMPLITUDES, _SINES)
+    return Findings({}, [Figure("fig2", caption, panels(surface))])
 
 
 def _clamp(full: bool) -> Findings:
@@ -141,40 +152,62 @@ def _clamp(full: bool) -> Findings:
     return Findings(values, [Figure("fig3", caption, [*shown, relation])])
 
 
-def _removed_dynamics(full: bool) -> Findings:
-    amplitudes = [1, 5, 20, 50, 100, 200, 500] if full else [1, 20, 100]
-    sines = np.geomspace(0.2, 200, 25) if full else np.geomspace(0.2, 50, 19)
-    f, large = np.geomspace(0.01, 200, 87), amplitudes.index(100)
-    rods = {"control": _ROD} | {name: _ROD.replace(remove_dynamics=name) for name in _REMOVED}
-    gain = {n: protocols.gain_surface(rod, amplitudes, sines)["gain"] for n, rod in rods.items()}
-    z = {name: protocols.impedance(rod, f)["impedance"] for name, rod in rods.items()}
+def _without(name: str) -> Rod:
+    return _ROD if name == "control" else _ROD.replace(remove_dynamics=name)
+
+
+def _fig4_sines(full: bool) -> tuple[Sequence[int], Floats]:
+    return (_AMPLITUDES, _SINES) if full else ((1, 20, 100), np.geomspace(0.2, 50, 19))
+
+
+def _removed_peaks(full: bool) -> Findings:
+    amplitudes, sines = _fig4_sines(full)
+    sines = sines if full else sines[sines < _ABOVE_THE_PEAKS]
+    control, fast_kv = (
+        protocols.gain_surface(_without(name), amplitudes, sines)["gain"].max(axis=1)
+        for name in ("control", "fast_kv")
+    )
+    fast_ih, all_removed = (
+        protocols.gain_surface(_without(name), [100], sines)["gain"][0]
+        for name in ("fast_ih", "all_removed")
+    )
     values = {
-        "effect_fast_kv": 100 * np.abs(gain["fast_kv"].max(1) / gain["control"].max(1) - 1).max(),
-        "large_fast_ih": gain["fast_ih"][large].max() / gain["control"][large].max(),
-        "small_fast_ih": z["fast_ih"].max() / z["control"].max(),
-        "large_bump_all_removed": gain["all_removed"][large].max() / gain["all_removed"][large, 0],
+        "effect_fast_kv": 100 * np.abs(fast_kv / control - 1).max(),
+        "large_fast_ih": fast_ih.max() / control[amplitudes.index(100)],
+        "large_bump_all_removed": all_removed.max() / all_removed[0],
     }
-    surfaces, small = [], []
+    return Findings(values)
+
+
+def _figure_4(full: bool) -> Findings:
+    amplitudes, sines = _fig4_sines(full)
+    control, *gains = (
+        protocols.gain_surface(_without(name), amplitudes, sines)["gain"]
+        for name in ("control", *_REMOVED)
+    )
+    shown = []
+    for title, gain in zip(_REMOVED.values(), gains, strict=True):
+        curves = []
+        for curve, usual in zip(family(sines, gain, amplitudes), control, strict=True):
+            curves += [curve, Curve(sines, usual, style="dashed")]
+        shown.append(Panel(title, "frequency (Hz)", "gain (mV/pA)", curves, "x", "pA"))
+    caption = "Fig 4. Gain with dynamics removed; dashed lines are the control."
+    return Findings({}, [Figure("fig4", caption, same_scale(shown))])
+
+
+def _removed_impedances(full: bool) -> Findings:
+    f = np.geomspace(0.01, 200, 87)
+    z = {
+        name: protocols.impedance(_without(name), f)["impedance"] for name in ("control", *_REMOVED)
+    }
+    values, shown = {"small_fast_ih": z["fast_ih"].max() / z["control"].max()}, []
     for name, title in _REMOVED.items():
         values[f"low_{name}"] = np.interp(0.03, f, z[name] / z["control"])
         values[f"bump_{name}"] = z[name].max() / z[name][0]
-        curves = []
-        for curve, control in zip(
-            family(sines, gain[name], amplitudes), gain["control"], strict=True
-        ):
-            curves += [curve, Curve(sines, control, style="dashed")]
-        surfaces.append(Panel(title, "frequency (Hz)", "gain (mV/pA)", curves, "x", "pA"))
         curves = [Curve(f, z[name]), Curve(f, z["control"], "control", "dashed")]
-        small.append(Panel(title, "frequency (Hz)", "impedance (MΩ)", curves, "x"))
-    figures = [
-        Figure(
-            "fig4",
-            "Fig 4. Gain with dynamics removed; dashed lines are the control.",
-            same_scale(surfaces),
-        ),
-        Figure("fig4_impedance", "Fig 4 for small signals, down to 0.01 Hz.", same_scale(small)),
-    ]
-    return Findings(values, figures)
+        shown.append(Panel(title, "frequency (Hz)", "impedance (MΩ)", curves, "x"))
+    caption = "Fig 4 for small signals, down to 0.01 Hz."
+    return Findings(values, [Figure("fig4_impedance", caption, same_scale(shown))])
 
 
 def _slit(full: bool) -> Findings:
@@ -199,7 +232,16 @@ PAPER = Paper(
     "Kamiyama, Wu & Usui 2009",
     _ROD.model.citation,
     _CLAIMS,
-    (_flashes, _gain, _clamp, _removed_dynamics, _slit),
+    (
+        _flashes,
+        _figure_2,
+        _gain_peaks,
+        _clamp,
+        _figure_4,
+        _removed_peaks,
+        _removed_impedances,
+        _slit,
+    ),
     "A rod with a full calcium system filters small signals through its calcium-activated "
     "currents and large ones through Ih. In a network, distant rods therefore peak first.",
     by_default=True,

@@ -34,6 +34,23 @@ def deposit_network() -> tuple[Retina, Photocurrent]:
     return Retina(wiring=read_wiring(rods, links), seed=0), Photocurrent(50, _ONSET, lit)
 
 
+def _photocurrent(tstop: float) -> Floats:
+    flash = Photocurrent(50, _ONSET)
+    return simulate(Rod("publio2009"), flash, tstop=tstop, record="i_photo")["i_photo"][0]
+
+
+def figure_1_values(t: Floats, lit: Floats, unlit: Floats, spikes: Floats) -> dict[str, float]:
+    """What the claims measure of the two rods' voltages and of the ganglion cell's spike times."""
+    return {
+        "lit_dip": lit.min(),
+        "lit_plateau": np.interp(1500, t, lit),
+        "unlit_dip": unlit.min(),
+        "unlit_plateau": np.interp(1500, t, unlit),
+        "photocurrent": _photocurrent(t[-1]).max(),
+        "spikes": len(spikes),
+    }
+
+
 def figure_1(tstop: float = 6500) -> Findings:
     """The deposit's own run."""
     retina, flash = deposit_network()
@@ -42,18 +59,8 @@ def figure_1(tstop: float = 6500) -> Findings:
     cells = [_LIT, _UNLIT, *inner.values(), ganglion]
     result = simulate(retina, flash, *retina.deposit_start(), tstop=tstop, cells=cells)
     t, (lit, unlit, *others, _) = result.t, result["v"]
-    alone = flash.replace(pattern=None)
-    current = simulate(Rod("publio2009"), alone, tstop=tstop, record="i_photo")
     assert result.spikes is not None
-    photocurrent, spikes = current["i_photo"][0], result.spikes[ganglion]
-    values = {
-        "lit_dip": lit.min(),
-        "lit_plateau": np.interp(1500, t, lit),
-        "unlit_dip": unlit.min(),
-        "unlit_plateau": np.interp(1500, t, unlit),
-        "photocurrent": photocurrent.max(),
-        "spikes": len(spikes),
-    }
+    photocurrent, spikes = _photocurrent(tstop), result.spikes[ganglion]
     rods = [Curve(t, lit, "lit rod (26, 11)"), Curve(t, unlit, "unlit rod (26, 10)")]
     beyond = [Curve(t, v, f"{name} 0") for name, v in zip(inner, others, strict=True)]
     rate = Curve(spikes[1:], 1000 / np.diff(spikes), style="points")
@@ -68,7 +75,7 @@ def figure_1(tstop: float = 6500) -> Findings:
         "1500 rods, with the wiring and the start of the authors' program."
     )
     marked = [replace(panel, bars=stimulus_bars.of([flash])) for panel in panels]
-    return Findings(values, [Figure("fig1", caption, marked)])
+    return Findings(figure_1_values(t, lit, unlit, spikes), [Figure("fig1", caption, marked)])
 
 
 class _Sweep:

@@ -15,7 +15,7 @@ MAGNIFICATION = 1.3  # of the user's figure.dpi, so that these sizes are easy to
 
 LINE_WIDTH = 1.3
 GUIDE = "#555555"  # lines of equality and other references
-FIT = "#CC3311"  # a fit over a family; no shade of a family is red
+FIT = "black"  # a thin fit over the broad, pale traces of a family
 UNRECORDED = {"facecolor": "mistyrose", "edgecolor": "#CC8888", "hatch": "///"}
 STIMULI = {"light": "#F2C200", "current": "#333333", "drug": "#AA77BB", "other": "#BBBBBB"}
 

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rodneuron as rn
-from rodneuron.papers.publio2009 import deposit_network
+from rodneuron.papers.publio2009 import deposit_network, figure_1_values
 from tests import deposit
+from tests.papers import pins
 from tests.support import miss, reference
 
 SHAPES = {"rod": (3, 4), "cone": 1, "rod_bipolar": 2, "cone_bipolar": 1, "aii": 2}
@@ -64,7 +65,7 @@ def test_the_full_network():
     assert result["v"][2:, 1500] == pytest.approx([-18.878, -5.694, -33.411], abs=0.05)
     assert result["v"][2:, 6500] == pytest.approx([-37.985, -64.818, -37.533], abs=0.05)
     spikes = result.spikes[1629]
-    assert len(spikes) == pytest.approx(327, abs=7)
+    pins.check("publio2009", "figure_1", figure_1_values(result.t, *result["v"][:2], spikes))
     assert spikes[0] == pytest.approx(201.8, abs=2)
     each_second, _ = np.histogram(spikes, 100 + 1000 * np.arange(7))
     assert each_second == pytest.approx([66, 91, 87, 70, 13, 0], abs=2)

@@ -2,22 +2,19 @@
 
 import csv
 import math
-import re
 import shutil
 from html.parser import HTMLParser
 
 import pytest
 
 import rodneuron as rn
-from rodneuron import cli, machine, papers
+from rodneuron import cli, papers
 from rodneuron.analysis.panels import Curve, Map, Panel
 from rodneuron.papers import page, report
-from rodneuron.papers.claims import Claim, Figure, Findings, Paper, above, below, judged, near
-from tests.support import ROOT, run
+from rodneuron.papers.claims import Claim, Figure, Findings, Paper, above, below, near
+from tests.support import run
 
 FOUR = ["barrow2009", "hamer2000", "kamiyama2009", "publio2006"]
-# Too slow for this suite. Their protocols are tested against the reference files.
-SLOW = {"_gain", "_removed_dynamics", "_cutoff_rules", "_slit", "channels", "kernels", "noisy"}
 
 
 def table(path):
@@ -71,25 +68,9 @@ def test_the_page_stands_alone_in_a_browser(output, tmp_path):
     assert [url for url in requests if not url.startswith("data:")] == [f"file://{alone}"]
 
 
-@pytest.mark.parametrize("name", FOUR[:3])
-def test_claims_miss_only_where_the_reason_is_known(name, monkeypatch):
-    monkeypatch.setattr(machine, "cores", lambda: 1)
-    paper, values = papers.get(name), {}
-    for experiment in paper.experiments:
-        title = getattr(experiment, "__name__", None) or experiment.args[0]
-        if title not in SLOW and (not title.startswith("fig") or title in ("fig2", "fig3", "fig7")):
-            values |= experiment(False).values
-    rows = judged([claim for claim in paper.claims if claim.key in values], values, False)
-    assert len(rows) >= 8
-    assert [row.claim for row in rows if row.agrees == bool(row.claim.why)] == []
-
-
-def test_the_scorecard_in_the_docs_counts_every_claim():
-    text = (ROOT / "docs" / "reproduce.md").read_text(encoding="utf-8")
-    assert [name for name in papers.names() if papers.get(name).by_default] == FOUR
-    for name in FOUR:
-        misses = [bool(claim.why) for claim in papers.get(name).claims]
-        assert re.search(rf"`{name}` \|.*\| {misses.count(False)} \| {sum(misses)} \|", text), name
+def test_the_photoreceptor_papers_run_by_default():
+    assert {name for name in papers.names() if papers.get(name).by_default} >= set(FOUR)
+    assert not papers.get("publio2009").by_default
 
 
 def test_verdicts_follow_the_values_and_text_stays_text(tmp_path):

@@ -1,0 +1,73 @@
+"""Every claim of every paper against its pin. tests/papers/pins.py explains the tolerances."""
+
+import os
+import re
+
+import pytest
+
+from rodneuron import machine, papers
+from rodneuron.papers import publio2009_sweep as sweep
+from rodneuron.papers.claims import KINDS, Row, by_kind, tally
+from tests.papers import pins
+from tests.support import ROOT
+
+SLOW = {
+    "barrow2009": ("fluctuations", "kernels", "noisy"),
+    "hamer2000": ("fig6", "fig8", "fig9", "fig10"),
+    "kamiyama2009": ("_removed_peaks", "_removed_impedances"),
+    "mouse": ("_noise", "_flashes", "_single_photons"),
+}
+BY_HAND = pytest.mark.skipif(
+    not os.environ.get("RODNEURON_LONG_TESTS"), reason="takes long; set RODNEURON_LONG_TESTS=1"
+)
+
+
+def pinned_rows(name):
+    assert pins.read(name), f"pin it with: python -m tests.papers.pins {name}"
+    values = [float(pin["value"]) if pin["value"] else None for pin in pins.read(name)]
+    return [Row(*pair) for pair in zip(papers.get(name).claims, values, strict=True)]
+
+
+def cases():
+    # The retina's Fig 1 is checked where that network runs anyway: test_the_full_network.
+    yield pytest.param("publio2009", "sweep", marks=BY_HAND)
+    for name in set(papers.names()) - {"publio2009"}:
+        for experiment in {pin["experiment"] for pin in pins.read(name)} - {""}:
+            slow = experiment in SLOW.get(name, ())
+            yield pytest.param(name, experiment, marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize("name", papers.names())
+def test_every_claim_is_pinned_and_misses_only_for_a_known_reason(name):
+    rows = pinned_rows(name)
+    expected = [(pin["key"], pin["kind"], pin["verdict"]) for pin in pins.read(name)]
+    assert [(row.claim.key, row.claim.kind, row.verdict) for row in rows] == expected
+    assert all(row.claim.needs_full for row in rows if row.value is None)
+    run = [row for row in rows if row.value is not None]
+    assert [row.claim.key for row in run if row.agrees == bool(row.claim.why)] == []
+    assert papers.get(name).seen
+
+
+@pytest.mark.parametrize("name", papers.names())
+def test_the_scorecard_in_the_docs_has_these_counts(name):
+    groups = by_kind(pinned_rows(name))
+    counts = [re.match(r"none|\d+ of \d+", tally(groups.get(kind, [])))[0] for kind in KINDS]
+    text = (ROOT / "docs" / "reproduce.md").read_text(encoding="utf-8")
+    assert f"| `{name}` | {' | '.join(counts)} |" in text
+
+
+@pytest.mark.parametrize(("name", "experiment"), sorted(cases(), key=lambda case: case.values))
+def test_an_experiment_gives_its_pinned_values_and_marks_its_stimuli(name, experiment, monkeypatch):
+    if experiment != "sweep":
+        monkeypatch.setattr(machine, "cores", lambda: 1)
+    found = pins.experiments(name)[experiment](False)
+    pins.check(name, experiment, found.values)
+    drawn = (panel for figure in found.figures for panel in figure.panels)
+    traces = [panel for panel in drawn if re.match(r"time (from the flash )?\(", panel.x)]
+    assert [panel.title for panel in traces if not panel.bars] == []
+
+
+@pytest.mark.slow
+def test_one_run_of_the_retinas_sweep_gives_its_pinned_response():
+    millivolts, spikes = sweep._respond((sweep.QUICK, sweep.Setting(), 0, 50))
+    assert millivolts == pytest.approx(8.760, abs=0.05) and spikes == pytest.approx(45, abs=1)

@@ -58,6 +58,29 @@ def test_a_sine_that_every_step_of_a_millisecond_would_miss():
         rn.simulate(rods, sine, tstop=10, sample=0.5, dt=1)
 
 
+@pytest.mark.parametrize(
+    "stimuli",
+    [
+        [rn.CurrentStep(200, 1.2, 0.3), rn.CurrentStep(-200, 1.5, 0.3)],
+        [rn.CurrentWaveform(500 * np.sin(np.arange(400) * np.pi / 50), 0.01)],
+        [rn.VoltageClamp(size, at, 0.3, relative=True) for size, at in ((9, 1.25), (-9, 1.55))],
+    ],
+    ids=["biphasic", "sampled sine", "clamp"],
+)
+def test_stimuli_that_cancel_within_a_millisecond(stimuli):
+    rods, options = rn.Grid(rn.Rod(), 17, 0), {"tstop": 4, "sample": 0.1}
+    assert_accurate(rods, *stimuli, fine=1 / 1024, **options)
+    with pytest.warns(rn.RodNeuronWarning, match="dt=1 ms is too coarse"):
+        rn.simulate(rods, *stimuli, dt=1, **options)
+
+
+def test_a_brief_flash_where_graded_steps_would_change_keeps_its_photons():
+    stimuli = rn.CurrentStep(1, 16, 500), rn.Flash(photons=100, start=24, duration=0.01)
+    result = rn.simulate(rn.Grid(rn.Rod(), 200, 0), *stimuli, tstop=200, cells=[0])
+    alone = rn.simulate(rn.Rod(), *stimuli, tstop=200)
+    assert result.solver["graded"] and np.abs(result["v"] - alone["v"]).max() < 0.05
+
+
 def test_a_given_step_that_misses_names_the_cell_the_time_and_the_size():
     rods, step = rn.Grid(rn.Rod(), (30,), g_gap=0), rn.CurrentStep(-300, 10, 20, rn.Cells([17]))
     with pytest.warns(rn.RodNeuronWarning, match=r"v of cell 17 .* about \d.* mV at \d+ ms"):

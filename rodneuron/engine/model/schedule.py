@@ -12,9 +12,10 @@ SPARE = 2  # steps past the end, since no variable is further than this from the
 _COARSEST = 4.0  # ms: the largest dt that can be graded
 LONGEST = 4  # times dt
 # In units of dt: the step at an edge of each kind of input, ...
-_AT_EDGE = {"light": 1, "clamp": 1 / 2048, "other": 1 / 64}
+AT_EDGE = {"light": 1, "clamp": 1 / 2048, "other": 1 / 64}
 # ... and the ms after it by which the step has grown by dt, up to dt and beyond.
 _EARLY, _LATE = 16, 75
+_BRIEF = 0.99  # ms
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Schedule:
     @staticmethod
     def graded(dt: float, tstop: float, inputs: Inputs) -> "Schedule":
         """Steps that grow with the time since the last edge. Half of `dt` halves every one."""
-        size, edges = LONGEST * _COARSEST, inputs.edges(tstop)
+        size, edges = LONGEST * _COARSEST, _with_brief_flashes(inputs.edges(tstop))
         starts = size * np.arange(np.ceil(tstop / size), dtype=np.float64)
         kept: list[tuple[Floats, Floats]] = []
         while starts.size:
@@ -73,6 +74,20 @@ class Schedule:
                 done = stop
 
 
+def _with_brief_flashes(edges: dict[str, Floats]) -> dict[str, Floats]:
+    """`edges`, in which those of brief flashes also count as the kind with the shortest step.
+
+    Other edges could otherwise put a change of step on such a flash. That miscounts its photons,
+    and by the same amount at every dt, so the error check would not see it.
+    """
+    if "light" not in edges or len(edges) == 1:
+        return edges
+    light, finest = edges["light"], "clamp" if "clamp" in edges else "other"
+    (brief,) = np.nonzero(np.diff(light) < _BRIEF)
+    times = np.unique(np.concatenate([edges.get(finest, []), light[brief], light[brief + 1]]))
+    return edges | {finest: times} if brief.size else edges
+
+
 def _allowed(starts: Floats, size: float, edges: dict[str, Floats]) -> Floats:
     """The longest step, in units of dt, that each interval of `size` ms may have."""
     allowed = np.full(len(starts), float(LONGEST))
@@ -81,5 +96,5 @@ def _allowed(starts: Floats, size: float, edges: dict[str, Floats]) -> Floats:
         last = np.searchsorted(times, starts + 2 * size, "right") - 1
         age = np.where(last < 0, np.inf, starts - times[last])
         grown = np.minimum(age / _EARLY, np.maximum(age / _LATE, 1))
-        allowed = np.minimum(allowed, np.maximum(grown, _AT_EDGE.get(kind, _AT_EDGE["other"])))
+        allowed = np.minimum(allowed, np.maximum(grown, AT_EDGE.get(kind, AT_EDGE["other"])))
     return allowed

@@ -127,6 +127,13 @@ def test_values_do_not_change_what_is_compiled_but_their_varying_does():
     assert text() == text(g_h=1, block="i_kv") != text(g_h=[1, 2]) == text(g_h=[3, 0])
 
 
+def test_a_varying_conductance_is_each_cells_own_under_channel_noise():
+    rods = rn.Grid(rn.Rod(g_h=[1, 2]), 2)
+    job = rn.engine.plan.planning.plan(rods, [rn.ChannelNoise()], tstop=1, dt=1).job
+    shared = rn.engine.model.packing.fused(job.network, job.inputs)[0].shared
+    assert not {"gbar_rn_ih", "gbar_rn_hcn"} & shared.keys()
+
+
 def test_what_cannot_be_fused_or_compiled_takes_ordinary_sections(monkeypatch):
     monkeypatch.setattr(fusing, "FEWEST", 1)
     monkeypatch.setattr(fusing, "WORTH", 0)

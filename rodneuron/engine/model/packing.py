@@ -41,7 +41,8 @@ def fused(network: Network, inputs: Inputs) -> list[Fused] | None:
             return None
         pointers = tuple(pair for one in placed for pair in one.targets.items())
         values = part.values | {k: v for one in placed for k, v in one.values(inputs).items()}
-        own = {name for name, value in values.items() if np.ndim(value)}
+        # A value that noise replaces is first set as the cell has it.
+        own = {name for name, value in (*part.values.items(), *values.items()) if np.ndim(value)}
         own |= {f"{name}_{suffix}" for name in _ALWAYS_OWN for suffix in mechanisms}
         own |= {target for _, target in pointers} | changes.variables(population, inputs)
         own |= {"stiffness"} if inputs.changes else set()

@@ -43,6 +43,8 @@ def paired_flash(
     """
     times, pairs = fitting.sampled(t, traces)
     pairs, delays = np.atleast_2d(pairs), checks.series("intervals", intervals, "nonnegative")
+    if pairs.ndim > 2:
+        raise BadValueError("traces must be [pair, sample]; take the mean over trials first")
     if len(delays) != len(pairs):
         raise BadValueError(f"intervals has {len(delays)} values for {len(pairs)} traces")
     start = checks.number("start", start)

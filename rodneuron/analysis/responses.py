@@ -208,7 +208,7 @@ def exponential_fit(
     found = each(fit, traces, time_constant="ms", amplitude=unit, final=unit)
     panel = _traces(t, traces, unit, Bar("other", start, np.inf, "step"))
     curves = []
-    rows = (np.atleast_1d(quantity.value) for quantity in found.values())
+    rows = (np.ravel(quantity.value) for quantity in found.values())
     for trace, tau, amplitude, final in zip(panel.curves, *rows, strict=True):
         line = final + amplitude * np.exp(-elapsed / tau)
         curves += [trace, Curve(t[after], line, style="dashed")]

@@ -50,6 +50,8 @@ def dim_flash(
         checks.array("sweeps", sweeps),
         checks.optional("density", density, "positive"),
     )
+    if sweeps.ndim == 3 and sweeps.shape[1] == 1:  # the trials of one cell
+        sweeps = sweeps[:, 0]
     if sweeps.ndim != 2 or sweeps.shape[1] != len(t) or len(sweeps) < _FEWEST:
         raise BadValueError(
             f"sweeps must be [sweep, sample], with at least {_FEWEST} sweeps of {len(t)} samples; "

@@ -36,6 +36,7 @@ _UNITS = {
     "amplitude": "pA",
     "frequency": "Hz",
     "celsius": "°C",
+    "series_resistance": "MΩ",
 }
 
 
@@ -182,14 +183,20 @@ def _call(job: tuple[_Portable, Model, Point, Point]) -> Measurement:
 def _simulated(
     model: Model, stimuli: list[Stimulus], points: list[Point], options: Point, progress: bool
 ) -> list[Measurement]:
+    # A stimulus stores some arguments, such as series_resistance, only when they are in use.
+    stored = {name for stimulus in stimuli for name in stimulus._arguments}
+    arguments = [
+        {*one._arguments, *inspect.signature(type(one)).parameters.keys() - stored}
+        for one in stimuli
+    ]
     for name in points[0]:
-        if sum(name in stimulus._arguments for stimulus in stimuli) > 1:
+        if sum(name in names for names in arguments) > 1:
             raise BadValueError(f"several stimuli have a {name}; sweep a function that sets one")
     conditions, rests = [], []
     for point in points:
         condition = []
-        for stimulus in stimuli:
-            own, point = _split(point, stimulus._arguments)
+        for stimulus, names in zip(stimuli, arguments, strict=True):
+            own, point = _split(point, names)
             condition.append(stimulus.replace(**own) if own else stimulus)
         conditions.append(condition)
         rests.append(point)
@@ -253,17 +260,20 @@ def _panels(
         inner, y = quantity.over[len(names) :], label(name, quantity.unit)
         if name in quantity.over or quantity.over[: len(names)] != tuple(names):
             continue
+        values = quantity.value
+        if inner[:1] == ("trial",):
+            inner, values, name = inner[1:], values.mean(axis=len(names)), f"{name}, mean of trials"
         if not inner:
             x = found[names[-1]]
             firsts = [", ".join(map(short, list(p.values())[:-1])) for p in points[:: len(x.value)]]
-            lines = family(x.value, quantity.value.reshape(-1, len(x.value)), firsts, "both")
+            lines = family(x.value, values.reshape(-1, len(x.value)), firsts, "both")
             numbers.append(Panel(name, titles[-1], y, lines, family=",\n".join(titles[:-1])))
         elif inner[:-1] in ((), ("cells",)) and inner[-1] in found:
             x = found[inner[-1]]
-            rows = quantity.value.reshape(len(points), -1, quantity.value.shape[-1])
+            rows = values.reshape(len(points), -1, values.shape[-1])
             middle = rows.shape[1] // 2
             title = f"{name}, cell {found['cells'].value.flat[middle]}" if inner[:-1] else name
-            xs = np.broadcast_to(x.value, (*quantity.value.shape[: len(names)], rows.shape[-1]))
+            xs = np.broadcast_to(x.value, (*values.shape[: len(names)], rows.shape[-1]))
             lines = family(0, rows[:, middle], labels)
             lines = [
                 replace(c, x=at) for c, at in zip(lines, xs.reshape(len(points), -1), strict=True)

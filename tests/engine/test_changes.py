@@ -121,6 +121,20 @@ def test_a_pattern_cuts_one_cell_off_and_leaves_cones_joined():
         assert settled(mosaic, held, rn.Change(name, 0.2)) == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        rn.Grid(PASSIVE, (2, 2), {"x": 0, "y": 1}),
+        rn.Circuit({"rods": rn.Grid(PASSIVE, (2, 2), 0), "others": rn.Grid(PASSIVE, 2, 1)}),
+    ],
+    ids=["direction", "circuit"],
+)
+def test_a_change_opens_junctions_that_were_shut(model):
+    held = rn.HoldingCurrent(10, rn.Cells([0]))
+    found = rn.simulate(model, held, rn.Change("g_gap", 4), tstop=100)["v"][:4, -1]
+    assert found == pytest.approx(rest(rn.Grid(PASSIVE, (2, 2), 4), held), abs=0.01)
+
+
 def test_a_drug_blocks_noisy_channels_in_every_trial():
     stimuli = rn.HoldingCurrent(-40), rn.ChannelNoise(), rn.WashIn("Cs", 10)
     i_h = rn.simulate(ROD, *stimuli, tstop=20, record="i_h", trials=3, seed=0)["i_h"]
@@ -151,6 +165,8 @@ def test_a_constant_that_stays_as_it_was_is_warned_of():
         (ROD, lambda: rn.Change("g_gap", 1), "no junction"),
         (ROD, lambda: rn.Change(3, 1), "must be a name"),
         (ROD, lambda: rn.Change("g_h", 1, pattern=[2]), "pattern"),
+        (ROD, lambda: rn.Change("g_h", 0, pattern=rn.Grating(100)), "2 times the whole way"),
+        (ROD, lambda: rn.WashIn("Cs", pattern=rn.Grating(100)), "between 0 and 1"),
         (ROD, lambda: rn.WashIn("ZD"), "unknown drug or current 'ZD'"),
         (ROD, lambda: rn.WashIn("Ba"), "Ba acts on i_kx"),
         (ROD, lambda: rn.WashIn("Cs", fraction=2), "fraction"),
@@ -175,6 +191,20 @@ def test_a_series_resistance_against_the_rc_closed_form(size, holding):
     current = 50 * (np.where(result.t > 1, -20, holding or -60) - v)
     assert np.abs(result["v"] - v).max() < 0.05
     assert np.abs(result["i_clamp"] - current).max() < 0.002 * np.ptp(current)
+
+
+def test_a_sweep_of_series_resistance_from_an_ideal_clamp():
+    vary = {"series_resistance": [0, 20]}
+    found = rn.protocols.sweep(PASSIVE, rn.VoltageClamp(-20, 1), vary, tstop=10)
+    assert found["v"][:, -1] == pytest.approx([-20, (50 * -20 + 2 * -60) / 52], abs=0.01)
+
+
+def test_a_fit_refuses_a_change_that_would_do_nothing():
+    t = np.arange(50.0)
+    recording = rn.data.Recording(t, np.sin(t / 20)[None], "pA")
+    stimuli = [[rn.Flash(100), rn.Change("ca_dark", 0.2, 10)]]
+    with pytest.raises(rn.RodNeuronError, match="only sets how"):
+        rn.fit.fit(rn.Cascade("gross2012"), recording, stimuli=stimuli)
 
 
 def test_one_cell_has_one_electrode():

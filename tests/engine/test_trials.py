@@ -71,6 +71,13 @@ def test_measures_and_sweeps_keep_the_trial_axis():
     options = {"tstop": 20, "trials": 3, "seed": 1}
     swept = rn.protocols.sweep(ROD, [FLASH, rn.PhotonNoise()], {"g_h": [1]}, **options)
     assert swept.axes["v"] == ("g_h", "trial", "t")
+    assert swept.plot().axes[0].lines[0].get_ydata() == pytest.approx(swept["v"][0].mean(axis=0))
+
+
+def test_an_exponential_is_fitted_to_every_trace_of_every_trial():
+    t, taus = np.arange(100.0), np.arange(5.0, 11).reshape(3, 2)
+    found = rn.analysis.exponential_fit(t, np.exp(-t / taus[..., None]))
+    assert found["time_constant"] == pytest.approx(taus, rel=1e-4) and found.plot().axes
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.space import patterns
 from rodneuron.descriptions.space.patterns import PatternLike
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
-from rodneuron.errors import BadTypeError
+from rodneuron.errors import BadTypeError, BadValueError
 from rodneuron.models.drugs import TARGETS
 
 COUPLINGS = ("g_gap", "g_rod_cone")
@@ -27,6 +27,11 @@ class _Gradual(Stimulus):
         self._finish(patterns.checked(pattern, "fraction"), *names, "start", "duration", "tau")
 
     def _transition(self, name: str, value: float | None, weights: Floats) -> Transition:
+        if weights.max() > 1 + 1e-9:
+            raise BadValueError(
+                f"the pattern of this {type(self).__name__} takes a cell {weights.max():.3g} times "
+                "the whole way, but it must stay between 0 and 1"
+            )
         return Transition(name, value, self.start, self.duration, self.tau, weights)
 
 
@@ -34,6 +39,7 @@ class Change(_Gradual):
     """A parameter moves to `value` at `start` (ms), and back after `duration` ms if that is given.
 
     parameter: one of the cell's, in its own unit, or a network's "g_gap" or "g_rod_cone" (nS).
+        "g_gap" reaches all junctions between cells of one kind, in every layer of a circuit.
     tau: the time constant of the move in ms; 0 makes it a jump.
     pattern: how much of the way each cell goes, from 0 to 1. A junction goes as far as the
         further of its two cells.

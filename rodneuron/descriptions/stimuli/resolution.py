@@ -11,6 +11,7 @@ from rodneuron.checks import Floats
 from rodneuron.descriptions.base import digest
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.descriptions.inputs.inputs import Inputs, merged
+from rodneuron.descriptions.networks.circuit import Circuit
 from rodneuron.descriptions.networks.grid import Grid
 from rodneuron.descriptions.networks.network import Connected, Network, flatten
 from rodneuron.descriptions.space import patterns
@@ -25,11 +26,22 @@ _NEGLIGIBLE = 1e-30  # nS
 def network_for(model: Cell | Connected, stimuli: Iterable[Any]) -> Network:
     """The network of a model, with junctions ready wherever a Change will couple it."""
     named = {s.parameter for s in stimuli if isinstance(s, Change) and s.value} & set(COUPLINGS)
-    if isinstance(model, Grid):
-        shut = (name for name in named if np.array_equal(model._arguments[name], 0))
-        ready = dict.fromkeys(shut, _NEGLIGIBLE)
-        model = model.replace(**ready) if ready else model
-    return flatten(model)
+    if named and isinstance(model, Circuit):
+        name, mosaic = next(iter(model.layers.items()))
+        model = Circuit(model.layers | {name: _coupled(mosaic, named)}, model.connections)
+    return flatten(_coupled(model, named))
+
+
+def _coupled(model: Any, names: set[str]) -> Any:
+    """A Grid with a negligible conductance wherever one of `names` is 0; other models as given."""
+    ready: dict[str, Any] = {}
+    for name in names if isinstance(model, Grid) else ():
+        given = model._arguments[name]
+        if isinstance(given, dict):
+            ready[name] = {direction: g or _NEGLIGIBLE for direction, g in given.items()}
+        elif np.array_equal(given, 0):
+            ready[name] = _NEGLIGIBLE
+    return model.replace(**ready) if ready else model
 
 
 def resolve(stimuli: Iterable[Any], network: Network, seed: int | None = None) -> Inputs:

@@ -37,3 +37,11 @@ def test_spike_times_lie_between_steps_and_within_the_run():
     just_before = result.t[ups[1]]
     shorter = rn.simulate(cell, step, tstop=just_before, sample=0.05, dt=0.05)
     assert shorter.spikes[0] == pytest.approx(crossings[:1], abs=1e-9)
+
+
+def test_the_run_starts_at_a_stable_rest_even_if_lower_ones_exist():
+    rod = rn.Rod("barrow2009", g_ca=2.2, g_kx=1.3, dark_current=54, kx_m_v=-33)
+    with pytest.warns(rn.RodNeuronWarning) as caught:
+        result = rn.simulate(rod, rn.CurrentStep(1, 0, 5), tstop=5000, sample=1000)
+    assert "-22.7 mV (unstable)" in str(caught[0].message)
+    assert result["v"] == pytest.approx(-3.04, abs=0.01)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rodneuron as rn
-from rodneuron.engine.run import dispatch
+from rodneuron.engine.run.backend import Backend
 from tests import oracle
 
 
@@ -42,10 +42,12 @@ def test_a_step_is_warned_of_just_when_it_misses(model, stimulus, name, allowed)
 
 
 def test_the_warning_gives_the_time_and_size_of_a_first_order_error(monkeypatch):
-    stream = dispatch.stream
-    monkeypatch.setattr(
-        dispatch, "stream", lambda run, job, *more: stream(run, replace(job, chunk=0), *more)
-    )
+    stream = Backend.stream
+
+    def in_short_blocks(backend, run, job, *more):
+        return stream(backend, run, replace(job, chunk=0), *more)
+
+    monkeypatch.setattr(Backend, "stream", in_short_blocks)
     arguments = rn.Rod("publio2006"), rn.VoltageClamp(-85, 20, holding=-15)
     options = {"tstop": 26, "sample": 2, "record": "i_ca"}
     result = quietly(*arguments, dt=0.1, **options)

@@ -104,7 +104,7 @@ PROCEDURE settle_rhodopsin(photons (/s)) {
     LOCAL relaxed, dark_gt, change, last, round, per_free, oligomer
     relaxed = kRec1*ca/(kRec1*ca + kRec2)
     oligomer = kA4/kA5
-    dark_gt = 0
+    dark_gt = unbleached*Gt/(precoupling() + Gt)
     change = 1
     round = 0
     WHILE (change > 1e-13 && round < 1000) {

@@ -10,6 +10,9 @@ ASSIGNED {
     m_total  m_gt  m_g  m_gtp  m_pre  m_post  m_arr
     d_total (/s)  d_gt (/s)  d_g (/s)  d_gtp (/s)  d_pre (/s)  d_post (/s)  d_arr (/s)
 
+    : The `response` of each complex, and the gain of GDP's return: the same for all forms.
+    r_gt (s)  r_g (s)  r_gtp (s)  r_pre (s)  r_post (s)  r_arr (s)  returned
+
     : Handed from one number of phosphates to the next.
     inflow (/s)  inflow_gt (/s)  to_kinase (/s)  to_transducin (/s)  per_rk  per_gt
 
@@ -26,6 +29,13 @@ PROCEDURE begin(caught (/s), coupled (/s)) {
     to_transducin = kG1
     per_rk = exp(-omega)
     per_gt = exp(-omegaG)
+    r_gt = response(kG2 + kG3)
+    r_g = response(kG4 + kG5)
+    r_gtp = response(kG6)
+    r_pre = response(kRK2 + kRK3)
+    r_post = response(kRK4)
+    r_arr = response(kA2 + kA3)
+    returned = 1/(1 - r_gt*kG4*r_g*kG3)
     m_pre = 0
     activation = 0  decay = 0
     held_r = 0  held_gt = 0  held_rk = 0  held_arr = 0
@@ -40,7 +50,7 @@ PROCEDURE rhodopsin(n, total, gt, empty, gtp, pre, post, arr) {
     if (n == 0) { to_arrestin = 0 (/s) }
     if (n > 4) { to_arrestin = kArr + mArr*3 }
     if (n == 6) { to_kinase = 0 }
-    m_post = mean(post, kRK3*m_pre, kRK4)
+    m_post = post + r_post*(kRK3*m_pre - kRK4*post)
     d_post = kRK3*m_pre - kRK4*m_post
     inflow = inflow + kRK4*m_post
     reactions(to_arrestin, ktherm, total, gt, empty, gtp, pre, arr)
@@ -66,7 +76,7 @@ PROCEDURE opsin(total, gt, empty, gtp) {
 : `total` is the free form and its three complexes with transducin, which turn over too fast
 : for the step to follow the free form itself.
 PROCEDURE reactions(to_arrestin (/s), lapse (/s), total, gt, empty, gtp, pre, arr) {
-    LOCAL on_gt, on_rk, on_arr, leaving, reach, free, returned,
+    LOCAL on_gt, on_rk, on_arr, leaving, reach, free,
           gt_per_free, g_per_gt, gtp_per_g, pre_per_free, arr_per_free, cycled
     on_gt = to_transducin*Gt
     on_rk = to_kinase*RK
@@ -74,17 +84,16 @@ PROCEDURE reactions(to_arrestin (/s), lapse (/s), total, gt, empty, gtp, pre, ar
     leaving = on_rk + on_arr + lapse
 
     : Each mean is linear in that of the free form: first its value at none, and its slope.
-    g_per_gt = response(kG4 + kG5)*kG3
-    gtp_per_g = response(kG6)*kG5
-    returned = 1/(1 - response(kG2 + kG3)*kG4*g_per_gt)
-    m_g = mean(empty, 0 (/s), kG4 + kG5)
-    m_gt = returned*mean(gt, inflow_gt + kG4*m_g, kG2 + kG3)
-    m_gtp = mean(gtp, 0 (/s), kG6)
-    m_pre = mean(pre, 0 (/s), kRK2 + kRK3)
-    m_arr = mean(arr, 0 (/s), kA2 + kA3)
-    gt_per_free = returned*response(kG2 + kG3)*on_gt
-    pre_per_free = response(kRK2 + kRK3)*on_rk
-    arr_per_free = response(kA2 + kA3)*on_arr
+    g_per_gt = r_g*kG3
+    gtp_per_g = r_gtp*kG5
+    m_g = empty*(1 - r_g*(kG4 + kG5))
+    m_gt = returned*(gt + r_gt*(inflow_gt + kG4*m_g - (kG2 + kG3)*gt))
+    m_gtp = gtp*(1 - r_gtp*kG6)
+    m_pre = pre*(1 - r_pre*(kRK2 + kRK3))
+    m_arr = arr*(1 - r_arr*(kA2 + kA3))
+    gt_per_free = returned*r_gt*on_gt
+    pre_per_free = r_pre*on_rk
+    arr_per_free = r_arr*on_arr
     cycled = 1 + g_per_gt*(1 + gtp_per_g)
 
     reach = ahead(leaving)

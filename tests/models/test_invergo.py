@@ -83,8 +83,8 @@ def test_the_fixed_step_is_of_second_order_and_stable_through_a_bleach():
     coarse, middle, fine = (current(dt, 200, 100) for dt in (1, 1 / 2, 1 / 4))
     assert np.abs(coarse - middle).max() / np.abs(middle - fine).max() == pytest.approx(4, abs=0.6)
     with pytest.warns(rn.RodNeuronWarning, match="too coarse"):
-        bleached = current(1, 1e9, 500)
-    assert np.abs(bleached[0, 50:]).max() < 0.3
+        bleached, closer = (current(dt, 1e9, 300)[0, 5:] for dt in (1, 1 / 8))
+    assert bleached == pytest.approx(closer, abs=0.02)
 
 
 def test_cvode_solves_the_same_equations(h):
@@ -98,6 +98,7 @@ def test_cvode_solves_the_same_equations(h):
         assert 10 * segment.area() * segment.i_rn_invergo == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("genotype", "background", "photons"), [(None, 30, 3e4), (["recoverin_ko", "rgs_2x"], 0, 3e6)]
 )

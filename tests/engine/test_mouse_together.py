@@ -1,0 +1,41 @@
+"""The mouse models with every feature at once: on threads, ranks and CoreNEURON, and resumed."""
+
+import numpy as np
+import pytest
+
+import rodneuron as rn
+from tests.engine.test_streaming import assert_resumed
+from tests.support import mpi, needs_mpi
+
+
+def run(diffusion=True, **options):
+    cut = {"compartments": 3, "segments": {"outer": 3}} if diffusion else {}
+    layers = {
+        "rods": rn.Grid(rn.Rod("mouse", genotype="gcaps_ko", celsius=[30, 35, 37], **cut), (3,)),
+        "mix": rn.Rod("mouse", cascade="invergo2014", genotype="rgs_2x"),
+        "bipolar": rn.Neuron("publio2009/rod_bipolar"),
+    }
+    synapses = [rn.Connection("rods", "bipolar", [(0, 0), (2, 0)], rn.Synapse("mouse"))]
+    stimuli = rn.Background(5), rn.Flash(photons=150), rn.PhotonNoise(variable=True), rn.DarkNoise()
+    circuit = rn.Circuit(layers, synapses)
+    return rn.simulate(circuit, *stimuli, tstop=60, dt=0.125, seed=1, **options)
+
+
+def test_threads_saving_and_resuming(tmp_path, interrupted):
+    expected, path = run(), tmp_path / "run.h5"
+    assert np.ptp(expected["v"], axis=1).min() > 0.01
+    assert run(threads=2)["v"] == pytest.approx(expected["v"], abs=1e-9)
+    interrupted(lambda: run(output=path, checkpoint=0))
+    assert_resumed(path, expected)
+
+
+@pytest.mark.slow
+@needs_mpi
+def test_ranks(tmp_path):
+    mpi(2, f"from {__name__} import run; run(output='run.h5')", tmp_path)
+    assert rn.load(tmp_path / "run.h5")["v"] == pytest.approx(run()["v"], abs=1e-9)
+
+
+@pytest.mark.slow
+def test_coreneuron():
+    assert run(False, engine="coreneuron")["v"] == pytest.approx(run(False)["v"], abs=1e-6)

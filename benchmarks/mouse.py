@@ -30,6 +30,7 @@ def table(cells: int, repeats: int) -> None:
     grids = {name: rn.Grid(rn.Rod(name), (cells,), g_gap=0) for name in ("kamiyama2009", "mouse")}
     ratios({name: partial(run, grid, flash, dt=1) for name, grid in grids.items()}, cells, repeats)
     noise = rn.PhotonNoise(variable=True), rn.DarkNoise()
+    # The smooth run may take longer steps where nothing happens; its "Steps" are those of 1 ms.
     trials: dict[str, Callable[[], rn.Result]] = {
         "smooth trials": partial(run, grids["mouse"], flash),
         "noisy trials": partial(run, mouse, flash, *noise, trials=cells, seed=1),

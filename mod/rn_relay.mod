@@ -4,7 +4,8 @@ COMMENT
 A transfer cannot take a current itself: CVODE transfers before it evaluates currents, so the
 synapse would hear an old one. The state `value` is the current in pA, and is never stale.
 Under CVODE it follows within a microsecond. Under the fixed step it is used one and a half steps
-after the current was evaluated, so it is extrapolated that far.
+after the current was evaluated, so it is extrapolated that far. That is done before the
+next step's currents, since other threads read `value` while the states advance.
 ENDCOMMENT
 
 NEURON {
@@ -29,12 +30,22 @@ ASSIGNED {
 STATE {
     value (pA)
     clock (ms)
+    due : 1 when a fixed step has left `value` to be brought up to date
 }
 
 INITIAL {
     clock = 0
+    due = 0
     value = start
     last = start
+}
+
+BEFORE BREAKPOINT {
+    if (due) {
+        value = present() + 1.5*(present() - last)
+        last = present()
+        due = 0
+    }
 }
 
 BREAKPOINT {
@@ -46,13 +57,19 @@ DERIVATIVE follow {
     : Only the fixed step moves a state within this block, which tells the solvers apart.
     before = clock
     clock' = 1
-    now = start
-    if (scale != 0 (pA)) {
-        now = scale*density
+    if (clock != before) {
+        due = 1
+        now = value
+    } else {
+        last = present()
+        now = last
     }
     value' = (now - value)/0.001 (ms)
-    if (clock != before) {
-        value = now + 1.5*(now - last)
+}
+
+FUNCTION present() (pA) {
+    present = start
+    if (scale != 0 (pA)) {
+        present = scale*density
     }
-    last = now
 }

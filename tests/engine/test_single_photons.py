@@ -62,6 +62,7 @@ def test_a_background_starts_with_its_steady_number_of_rhodopsins(background):
     assert alive.var() == pytest.approx(expected, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_photon_acts_in_the_segment_that_caught_it():
     cut = OUTER.replace(segments={"outer": 11})
     responses = singles(cut, 500, tstop=900)

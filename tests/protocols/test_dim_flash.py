@@ -21,6 +21,7 @@ def sweeps(seed, photons=0.8, single=1.2, cv=0.25, noise=0.2, count=600):
     return caught, baselines + sizes[:, None] * SHAPE + random.normal(0, 0.1, (count, len(T)))
 
 
+@pytest.mark.slow
 def test_the_error_bars_cover_the_truth():
     truth = {"photons": 0.8, "single": 1.2, "cv": 0.25, "collecting_area": 0.4}
     fits = [rn.analysis.dim_flash(T, sweeps(seed)[1], density=2) for seed in range(16)]

@@ -17,7 +17,7 @@ from rodneuron import (
     simulate,
 )
 from rodneuron.analysis.measurement import panels
-from rodneuron.analysis.panels import Curve, Panel, family
+from rodneuron.analysis.panels import Curve, Panel, family, same_scale
 from rodneuron.checks import Floats
 from rodneuron.descriptions.cells.cell import Cell
 from rodneuron.papers import mouse_synapse
@@ -98,7 +98,7 @@ def _inner_segment(full: bool) -> Findings:
         _traces("10,000 R*", y, {"wild_type": wild, "hcn1_ko": knockout}),
     ]
     caption = "The voltage of the mouse rod. Its inner segment is our construction."
-    return Findings(values, [Figure("voltage", caption, shown)])
+    return Findings(values, [Figure("voltage", caption, same_scale(shown))])
 
 
 def _noise(full: bool) -> Findings:

@@ -51,6 +51,7 @@ def test_the_default_step_of_large_circuits_keeps_its_stated_accuracy():
     error = np.abs(fixed["v"] - converged["v"]).max(axis=1)
     assert error[:13].max() < 0.001 and error[13:16].max() < 0.03 and error[16:18].max() < 0.3
     assert fixed.spikes[18] == pytest.approx(converged.spikes[18], abs=1)
+    assert fixed.error["v"] > error.max() / 2
 
 
 def test_the_full_network():

@@ -110,7 +110,7 @@ FUNCTION one_by_one(expected) {
 
 : A chance of at most 5% in a batch keeps the mean lifetime exact, and its variance within 5%.
 FUNCTION in_batches(expected) {
-    LOCAL batches, chance, average, batch, k
+    LOCAL batches, chance, average, batch, k, moved
     batches = ceil(expected/0.05)
     chance = expected/batches
     average = 0
@@ -118,7 +118,9 @@ FUNCTION in_batches(expected) {
         average = average + alive/batches
         k = steps - 1
         WHILE (k >= 0) {
-            advance(k, binomial(chance*passed[k], chance))
+            : CoreNEURON's translator drops a FUNCTION that is a PROCEDURE's argument.
+            moved = binomial(chance*passed[k], chance)
+            advance(k, moved)
             k = k - 1
         }
     }

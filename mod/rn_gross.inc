@@ -8,10 +8,6 @@ INCLUDE "rn_light.inc"
 INCLUDE "rn_photocurrent.inc"
 INCLUDE "rn_caclamp.inc"
 
-CONSTANT {
-    per_charge = 10364.27 (uM-um3/s-pA) : 1/F
-}
-
 PARAMETER {
     k_r       = 25     (/s)   <0, 1e9> : shut-off of active rhodopsin
     k_e       = 5      (/s)   <0, 1e9> : shut-off of active PDE
@@ -45,7 +41,7 @@ STATE {
 }
 
 INITIAL {
-    LOCAL cg_dark, per_light, low, high, halving
+    LOCAL cg_dark, per_light, low, high, halving, dark
     inhibition_dark = (ca_dark/k_cyc)^n_cyc
     cg_dark = alpha_max/(1 + inhibition_dark)/beta_dark
     per_cg_cubed = 2*exchange(ca_dark)/f_ca/(cg_dark*cg_dark*cg_dark)
@@ -74,7 +70,8 @@ INITIAL {
     ca_ahead = 0
     rh = (light + replacement)/k_r
     pde = nu*rh/k_e
-    calibrate(channels(cg_dark) + exchange(ca_dark))
+    dark = channels(cg_dark) + exchange(ca_dark)
+    calibrate(dark)
 }
 
 BREAKPOINT {
@@ -94,7 +91,7 @@ DERIVATIVE states {
     hydrolysis = beta_dark + pde_noise + beta_sub*(before + pde)/2
     cg' = (0.001)*(synthesis - hydrolysis*cg)
     : The exchanger is written as its tangent at the present calcium, which cnexp can step.
-    per_current = per_charge/(v_cyto*buffering)
+    per_current = 10364.27 (uM-um3/s-pA)/(v_cyto*buffering) : that number is 1/F
     sink = per_current*j_ex_sat*k_ex/((ca + k_ex)*(ca + k_ex))
     source = clamped_source(per_current*(f_ca*channels(cg)/2 - exchange(ca)) + sink*ca)
     sink = clamped_sink(sink)

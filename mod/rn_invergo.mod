@@ -26,8 +26,7 @@ INCLUDE "rn_caclamp.inc"
 INCLUDE "rn_invergo_rates.inc"
 
 CONSTANT {
-    per_charge   = 10.364269  (uM-pL/s-pA) : 1/F
-    per_molecule = 1.66058e-6 (uM-pL)      : 1/Avogadro's number
+    per_molecule = 1.66058e-6 (uM-pL) : 1/Avogadro's number
 }
 
 : A digit after a form of R* counts its phosphates.
@@ -240,7 +239,7 @@ FUNCTION open(cgmp (uM)) {
 }
 
 FUNCTION influx(cgmp (uM)) (uM/s) {
-    influx = per_charge*fCa*Jdark*open(cgmp)/((2 + fCa)*Vcyto)
+    influx = 10.364269 (uM-pL/s-pA)*fCa*Jdark*open(cgmp)/((2 + fCa)*Vcyto) : that number is 1/F
 }
 
 FUNCTION cyclase(calcium (uM)) (uM/s) {

@@ -54,3 +54,13 @@ def test_the_index_says_which_model_uses_which_file():
     rows = re.findall(r"(?m)^\| `(\w+)` \|(.*)", text)
     assert {name: set(re.findall(r"\w+\.mod", rest)) for name, rest in rows} == used
     assert set(re.findall(r"rn_\w+\.\w+", text)) == {path.name for path in ROOT.glob("mod/rn_*")}
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_no_function_is_a_procedures_argument(path):
+    # CoreNEURON's translator then passes a variable that it never set.
+    code = re.sub(r"(?s)COMMENT.*?ENDCOMMENT|:[^\n]*", "", sources.expanded(path))
+    functions, procedures = (
+        "|".join(re.findall(rf"{kind} (\w+)", code)) or "$^" for kind in ("FUNCTION", "PROCEDURE")
+    )
+    assert not re.findall(rf"(?<!PROCEDURE )\b(?:{procedures})\([^\n]*\b(?:{functions})\(", code)

@@ -20,15 +20,15 @@ ASSIGNED {
     v (mV)
     i (mA/cm2)
     g (S/cm2)
-    per_own  (/pA)
+    gain
     per_dark (/pA)
 }
 
 PROCEDURE calibrate(own_dark (pA)) {
     LOCAL dark
-    per_own = 0
+    gain = 1
     if (rescaled) {
-        per_own = 1/own_dark
+        gain = dark_current/own_dark
     }
     per_dark = 0
     dark = photocurrent(own_dark, v)
@@ -40,7 +40,7 @@ PROCEDURE calibrate(own_dark (pA)) {
 : Also sets the slope conductance g.
 FUNCTION photocurrent(current (pA), vm (mV)) (mA/cm2) {
     LOCAL full, rectified
-    full = density*(1 - rescaled + dark_current*per_own)*current*(1 + flicker*per_dark)
+    full = density*gain*current*(1 + flicker*per_dark)
     if (form == 1) {
         rectified = full*exp((vm - e)/k_v)
         g = rectified/k_v

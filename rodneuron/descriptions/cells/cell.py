@@ -168,8 +168,14 @@ class Cell(Description):
         A value under the name of a current is the fraction of it that is not blocked.
         """
         own = {name: each.ravel()[rows] for name, each in self.varying.items()}
-        own |= {name: value for name, value in values.items() if name in self.definitions}
         blocks = {name: value for name, value in values.items() if name in self.currents}
+        for name in values.keys() & self.definitions.keys():
+            if self.cascade and self.definitions[name].variable == "dark_current":
+                # A cascade is scaled to this once, at the start, so its current is scaled instead.
+                left = blocks.get("i_photo", self.open_fractions.get("i_photo", 1.0))
+                blocks["i_photo"] = left * values[name] / own.get(name, self.parameters[name])
+            else:
+                own[name] = values[name]
         return self._copy(
             _changed=self._changed | own, open_fractions={**self.open_fractions, **blocks}
         )

@@ -18,8 +18,8 @@ from rodneuron.engine.model.ports import Location, Port
 from rodneuron.errors import BadValueError
 
 _BATCH = 1_000_000  # values
-# These scale a cascade's noise, or clamp its calcium, as it was at the start.
-_CALIBRATIONS = {"per_dark", "per_own", "replacement", "ca_held"}
+# These scale a cascade's current and noise, or clamp its calcium, as it was at the start.
+_CALIBRATIONS = {"per_dark", "gain", "replacement", "ca_held"}
 
 # From some cells' positions in a list, and two sides of each knot, to values as [side, cell].
 Course = Callable[[Ints, Floats], Floats]
@@ -37,7 +37,7 @@ def cautions(network: Network, inputs: Inputs) -> list[str]:
             for parameter in (p for p in mechanism.parameters if p.name in names):
                 text = sources.ours().get(mechanism.suffix, "")
                 text = sources.foreign(mechanism) if mechanism.source else text
-                if text and parameter.variable not in nmodl.running(text):
+                if text and parameter.variable not in {"dark_current", *nmodl.running(text)}:
                     raise BadValueError(
                         f"{parameter.name} only sets how {population.cell.label} starts, so it "
                         "cannot change during a run"

@@ -155,13 +155,17 @@ def test_a_streamed_run_that_misses_begins_its_file_again(tmp_path):
 
 def test_a_run_too_long_to_keep_is_compared_at_fewer_samples(monkeypatch):
     arguments = GRID, rn.Flash(1000, 5, 20, rn.Spot(20))
-    whole = rn.simulate(*arguments, tstop=200).error["v"]
+    strides, stride = [], error_control._stride
     monkeypatch.setattr(error_control, "_MOST_VALUES", 4000)
+    monkeypatch.setattr(
+        error_control, "_stride", lambda job: strides.append(stride(job)) or strides[-1]
+    )
     thinned, truth = (
         rn.simulate(*arguments, tstop=200),
         rn.simulate(*arguments, tstop=200, dt=1 / 16),
     )
-    assert np.abs(thinned["v"] - truth["v"]).max() / 2 < thinned.error["v"] != whole
+    assert np.abs(thinned["v"] - truth["v"]).max() / 2 < thinned.error["v"]
+    assert min(strides) > 1
 
 
 def test_fast_dark_noise_keeps_its_size():

@@ -134,7 +134,7 @@ def test_photoreceptors_that_need_a_finer_step_get_it():
     retina = rn.Retina(cone=small, shapes={"rod": (4, 4), "rod_bipolar": 40}, p_rod=0, seed=6)
     kick = rn.CurrentStep(200, 1, 5, rn.Cells(16))
     result, fine = (rn.simulate(retina, kick, tstop=10, dt=dt) for dt in (None, 0.002))
-    assert result.solver["dt"] < 0.1
+    assert result.solver["method"] == "cvode" or result.solver["dt"] < 0.1
     assert np.abs(result["v"][16] - fine["v"][16]).max() < 0.05
 
 

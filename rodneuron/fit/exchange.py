@@ -49,6 +49,8 @@ class Exchange:
         error = np.sqrt(np.maximum(gradient @ linear @ gradient, 1e-300))
         gap, square_error = abs(self.gap(x)), 2 * abs(self.gap(self.apart(x))) * error
         steps = np.array([-2, -1, 1, 2])
-        widest = np.abs((np.sqrt(np.maximum(gap**2 + steps * square_error, 0)) - gap) / steps).max()
+        squares = gap**2 + steps * square_error
+        # A range that reaches zero goes on beyond it, so that equal rates lie well inside.
+        widest = np.abs((np.sign(squares) * np.sqrt(np.abs(squares)) - gap) / steps).max()
         stretch = np.eye(len(linear)) + (widest / error - 1) * np.outer(direction, gradient)
         return stretch @ linear @ stretch.T

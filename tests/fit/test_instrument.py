@@ -228,7 +228,18 @@ def test_every_seed_gives_that_answer():
 def test_equal_rates_get_finite_errors_that_cover_them():
     fitted = fit(CHEN, recorded(*family(sample=10), seed=2), photons=PHOTONS, restarts=0)
     for name, value in fitted.parameters.items():
-        assert_covers(value, fitted.errors[name], CHEN.parameters[name], 0.12)
+        assert_covers(value, fitted.errors[name], CHEN.parameters[name], 0.2)
+
+
+def test_the_range_of_nearly_equal_rates_has_equality_well_inside():
+    _, free = space.define(CHEN, "i_photo", ["sigma", "phi", "eta"], None, None)
+    exchange, square_error = free.exchange, 0.04
+    for square in square_error * np.array([0, 0.5, 1, 1.5]):
+        x = np.sqrt(square) * exchange.direction
+        error = square_error / (2 * exchange.gap(exchange.apart(x)))
+        linear = error**2 * np.outer(exchange.direction, exchange.direction)
+        widened = np.sqrt(exchange.gradient @ exchange.covariance(linear, x) @ exchange.gradient)
+        assert np.sqrt(square) < 1.5 * widened < 0.5
 
 
 @pytest.mark.parametrize("name", ["hamer2000/fig2", "hamer2000/fig7", MOUSE, "gross2012"])

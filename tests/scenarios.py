@@ -25,6 +25,8 @@ SCENARIOS = {
             rn.Flash(1e4, 2, 5, rn.Slit(32)),
             rn.DarkNoise(),
             rn.WashIn("Cs", 1, duration=9, tau=3, pattern=[1, 0.5, 0, 1, 1]),
+            rn.Change("kx_m_v", -45, 4, tau=2),
+            rn.Change("tau_r", 50, 3, tau=4),
             rn.Change("g_gap", 3, 2, tau=5, pattern=rn.Cells(1)),
         ],
         {"record": ["v", "terminal.v", "axon[2].v", "i_photo", "i_inj"]},

@@ -150,7 +150,8 @@ def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tup
 
     for name, (kind, size, value) in declared.items():
         new = names.get(name, name)
-        if name in listed["POINTER"] or (name not in names and kind != "STATE"):
+        writes = name == "cai" and "WRITE cai" in interface
+        if name in listed["POINTER"] or not (name in names or writes):
             continue
         if kind == "STATE" and not re.search(rf"\b{name}\s*'", text):
             kind = "ASSIGNED"  # which spares each cell a derivative

@@ -52,6 +52,11 @@ def running(text: str) -> set[str]:
     return set(NAME.findall(reached(text, "\n".join(parts))))
 
 
+def in_currents(text: str) -> set[str]:
+    """The names that a mechanism uses to work out its currents."""
+    return set(NAME.findall(reached(text, re.sub(r"SOLVE\s+\w+", "", bodies(text, "BREAKPOINT")))))
+
+
 def derived_from(text: str, parameter: str) -> set[str]:
     """The constants that INITIAL works out from `parameter`, and the running mechanism uses."""
     initial = reached(text, bodies(text, "INITIAL"))

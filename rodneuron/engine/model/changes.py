@@ -16,6 +16,7 @@ from rodneuron.engine.model import noise
 from rodneuron.engine.model.junctions import PORTS
 from rodneuron.engine.model.ports import Location, Port
 from rodneuron.errors import BadValueError
+from rodneuron.models.schema import Mechanism
 
 _BATCH = 1_000_000  # values
 # These scale a cascade's current and noise, or clamp its calcium, as it was at the start.
@@ -35,8 +36,7 @@ def cautions(network: Network, inputs: Inputs) -> list[str]:
         names = {change.name for change in _reaching(population, inputs)}
         for mechanism in population.cell.mechanisms:
             for parameter in (p for p in mechanism.parameters if p.name in names):
-                text = sources.ours().get(mechanism.suffix, "")
-                text = sources.foreign(mechanism) if mechanism.source else text
+                text = _text(mechanism)
                 if text and parameter.variable not in {"dark_current", *nmodl.running(text)}:
                     raise BadValueError(
                         f"{parameter.name} only sets how {population.cell.label} starts, so it "
@@ -78,8 +78,23 @@ def ports(network: Network, inputs: Inputs, read: Callable[[Location], Floats]) 
                 share = np.ones(network.size)
                 share[cells] = np.divide(start, usual, out=share[cells], where=usual != 0)
                 scaled = [replace(drive, weights=drive.weights * share) for drive in drives]
-                yield Port("parameter", where, scaled, [], start)
+                yield Port(_timing(population, name), where, scaled, [], start)
     yield from _junction_ports(network, [c for c in inputs.changes if c.name in COUPLINGS])
+
+
+def _timing(population: Population, name: str) -> str:
+    """When in a step a RANGE variable is read: for the currents, or only to advance the states."""
+    for mechanism in population.cell.mechanisms:
+        if (variable := name.removesuffix(f"_{mechanism.suffix}")) != name:
+            text = _text(mechanism)
+            if text and variable not in nmodl.in_currents(text):
+                return "cascade rate" if "illumination" in text else "rate"
+    return "parameter"
+
+
+def _text(mechanism: Mechanism) -> str:
+    own = sources.ours().get(mechanism.suffix, "")
+    return sources.foreign(mechanism) if mechanism.source else own
 
 
 def _reaching(population: Population, inputs: Inputs) -> list[Transition]:
@@ -168,7 +183,7 @@ def _junction_ports(network: Network, changes: list[Transition]) -> Iterator[Por
         own = features[:, these]
         drives = _drives(partial(conductance, own), changes, own, cells[these], network.size)
         where = Location(f"gap{layer}", cells[these], "gj", port)
-        yield Port("parameter", where, drives, [], own[0] / 1000)
+        yield Port("rate", where, drives, [], own[0] / 1000)
 
     # The predictor must know of the strongest coupling, from the moment that it may come.
     whole = network.whole or network
@@ -177,7 +192,7 @@ def _junction_ports(network: Network, changes: list[Transition]) -> Iterator[Por
     step = Drive("parameter", Signal.pulse(rise, changes[0].knots[0], None), np.ones(network.size))
     for layer in np.unique(ranks // PORTS).tolist() if rise else ():
         where = Location(f"gap{layer}", cells[ranks == layer * PORTS], "stiffness")
-        yield Port("parameter", where, [step], [], np.full(len(where.cells), whole.stiffness))
+        yield Port("rate", where, [step], [], np.full(len(where.cells), whole.stiffness))
 
 
 def _drives(

@@ -23,13 +23,15 @@ class Timing:
     read_at: float
 
 
-# Currents act in the middle of a step; light and gate shifts when the states advance.
+# Currents act in the middle of a step; light, gate shifts and rates when the states advance.
 TIMING = {
     "light": Timing(0.5, triangular=True, read_at=1),
     "current": Timing(0.5, triangular=False, read_at=0.5),
     "clamp": Timing(0.5, triangular=False, read_at=0.5),
     "shift": Timing(1, triangular=True, read_at=1),
     "parameter": Timing(0.5, triangular=False, read_at=0.5),
+    "cascade rate": Timing(0.5, triangular=False, read_at=1),
+    "rate": Timing(1, triangular=False, read_at=1),
 }
 
 

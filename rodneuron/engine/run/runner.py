@@ -89,15 +89,13 @@ def _loop(job: Job, solver: Solver) -> tuple[type[VectorLoop | ArrayLoop], int]:
     size, backend = (job.network.whole or job.network).compartment_count, solver.backend
     if backend.engine == "coreneuron":
         return CoreLoop, max(_CORE_CHUNKS * job.chunk // (size + 60), 5)
-    simple = (
-        size <= _FEW and backend.ranks == 1 and job.checkpoint is None and not job.inputs.movies
-    )
+    # Vector.play would move a changing parameter within a step, which the rows do not.
+    played = not (job.inputs.movies or job.inputs.changes or solver.graded or job.fused)
+    simple = played and size <= _FEW and backend.ranks == 1 and job.checkpoint is None
     chunk = (
         max(job.chunk // (size // (backend.ranks * backend.threads) + 6), 5) if size < _MANY else 1
     )
-    return VectorLoop if (
-        simple and not (solver.graded or job.fused)
-    ) or not solver.dt else ArrayLoop, chunk
+    return VectorLoop if simple or not solver.dt else ArrayLoop, chunk
 
 
 class Model:

@@ -83,6 +83,7 @@ def fuse(recipe: Recipe) -> Fused:
     def total(heading: str) -> str:
         return " +\n".join(lines[heading]) or "0"
 
+    local = ",\n".join(["change", *lines["LOCAL"]])  # nocmodl limits the length of a line
     text = f"""
 NEURON {{
 POINT_PROCESS @ THREADSAFE NONSPECIFIC_CURRENT total
@@ -106,7 +107,7 @@ total = 0.01*surface*({total("current")}) + {total("junction")}
 slope_total = 0.01*surface*({total("slope")})
 }}
 DERIVATIVE states {{
-LOCAL {", ".join(["change", *lines["LOCAL"]])}
+LOCAL {local}
 : As NEURON does for an ion under secondorder = 2.
 change = v - v_before
 ica = ica + slope_ca*change/2

@@ -211,7 +211,7 @@ def test_two_runs_with_one_output_never_pass_for_each_other(
     original = getattr(owner, moment)
     monkeypatch.setattr(owner, moment, lambda *given: other.save(path) or original(*given))
     with pytest.raises(rn.RodNeuronError, match=message):
-        rn.simulate(rn.Rod(), tstop=5, output=path)
+        rn.simulate(rn.Rod(), tstop=5, dt=1, output=path)
     assert_same(rn.load(path), other)
 
 

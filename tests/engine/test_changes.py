@@ -84,6 +84,11 @@ def test_a_cooled_mouse_rod_answers_as_one_that_was_always_cool():
     assert np.abs(cooled["v"] - cool["v"]).max() < 0.05
 
 
+def test_a_vanishing_time_constant_is_a_jump():
+    result = rn.simulate(PASSIVE, rn.Change("e_leak", -40, 10, tau=1e-20), tstop=20)
+    assert result["v"][0] == pytest.approx(-60 + 20 * progress(result.t, 10, 10), abs=0.01)
+
+
 def test_a_later_change_prevails_and_gives_way_again():
     changes = rn.Change("e_leak", -20, 200, duration=200), rn.Change("e_leak", -40)
     v = rn.simulate(PASSIVE, *changes, tstop=600, sample=200)["v"][0]

@@ -74,6 +74,12 @@ def test_stimuli_that_cancel_within_a_millisecond(stimuli):
         rn.simulate(rods, *stimuli, dt=1, **options)
 
 
+@pytest.mark.parametrize(("start", "tstop"), [(0.1, 0.5), (2.09, 2.1), (2.05, 2.3)])
+def test_a_current_whose_edge_shares_the_last_step_with_a_sample(start, tstop):
+    step = rn.CurrentStep(100, start, 1e30)
+    assert_accurate(rn.Grid(rn.Rod(), 17, 0), step, fine=1 / 640, tstop=tstop, sample=0.1)
+
+
 def test_a_brief_flash_where_graded_steps_would_change_keeps_its_photons():
     stimuli = rn.CurrentStep(1, 16, 500), rn.Flash(photons=100, start=24, duration=0.01)
     result = rn.simulate(rn.Grid(rn.Rod(), 200, 0), *stimuli, tstop=200, cells=[0])

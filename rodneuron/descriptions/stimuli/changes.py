@@ -32,7 +32,8 @@ class _Gradual(Stimulus):
                 f"the pattern of this {type(self).__name__} takes a cell {weights.max():.3g} times "
                 "the whole way, but it must stay between 0 and 1"
             )
-        return Transition(name, value, self.start, self.duration, self.tau, weights)
+        tau = self.tau if self.tau > 1e-9 else 0  # a shorter one would be lost in rounding
+        return Transition(name, value, self.start, self.duration, tau, weights)
 
 
 class Change(_Gradual):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rodneuron.checks import Floats
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.inputs.signals import Signal
 from rodneuron.descriptions.networks.network import Network
@@ -21,7 +22,7 @@ _AS_CVODE, _AS_SLOW_CVODE = 1 / 16, 1 / 64  # ms: steps that cost as much as it 
 _CIRCUIT_STEP, _CIRCUIT_LIMIT = 0.1, 0.125  # ms: firing rates are 1% and 2% low
 _STEPS_PER_CORRELATION = 25  # a step averages noise, and this many lose 1% of its size
 _CVODE_CURRENT_LIMIT = 1500.0  # pA: more can carry a cell to voltages where CVODE all but stops
-_UNSEEN = 0.02  # mV: how far a current may take a cell, and bring it back, within one step
+_UNSEEN = 0.01  # mV: how far a current may take a cell from a straight line within one step
 _UNSEEN_COMMAND = 2e-4  # mV ms: the same for a clamp
 
 
@@ -64,11 +65,11 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
     scales = [_LONGEST, *(source.longest_step / 2 for source in inputs.sources), _for_noise(inputs)]
     longest = 2.0 ** math.floor(math.log2(min(scales)))
     longest = min(longest, _CIRCUIT_STEP) if circuit else longest
-    resolving = _for_reversals(network, inputs)
+    resolving = _for_electrodes(job, dt or longest)
 
     slow = all(source.longest_step >= 8 * LONGEST for source in inputs.sources)
     gradable = slow and longest == _LONGEST and not fixed and not inputs.noises
-    gradable, longest = gradable and resolving >= AT_EDGE["other"], min(longest, resolving)
+    longest = min(longest, resolving)
     fixed = fixed or any(m.fixed_step for p in network.populations for m in p.cell.mechanisms)
     fixed = fixed or bool(inputs.noises) or _largest_current(inputs) > _CVODE_CURRENT_LIMIT
     # CVODE bounds the mean error of all states, which quiet cells would dilute.
@@ -97,11 +98,12 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
     if dt is None and variable and suits_cvode and (few or longest < finest):
         return variable, control
     if dt is None and gradable and network.size >= _GRADED_FROM:
-        steps = Schedule.graded(_LONGEST, tstop, inputs).count
+        graded = min(resolving / AT_EDGE["other"], _LONGEST)
+        steps = Schedule.graded(graded, tstop, inputs).count
         # With an edge every few ms, equal steps that are as short as need be cost less.
         if steps < tstop / (_LONGEST if smooth else _AS_CVODE):
             finest = control.finest if fixed else _AS_CVODE
-            return Solver(_LONGEST, graded=True), replace(control, finest=finest, order=math.inf)
+            return Solver(graded, graded=True), replace(control, finest=finest, order=math.inf)
     return Solver(dt or longest), control
 
 
@@ -124,36 +126,38 @@ def _for_noise(inputs: Inputs) -> float:
     return min(taus, default=math.inf) / _STEPS_PER_CORRELATION
 
 
-def _for_reversals(network: Network, inputs: Inputs) -> float:
-    """The longest step that follows currents and clamps which go one way and quickly back.
+def _for_electrodes(job: Job, step: float) -> float:
+    """`step`, halved until it hides nothing of a current or a clamp from the error check.
 
-    A step takes their mean, so a biphasic pulse would vanish from every pass of the check alike.
+    A step takes their mean. So every pass alike would lose a biphasic pulse, and cut the corner
+    that the edge of a current makes in the voltage, which matters if a sample is there.
     """
-    inner = (population.sections[0] for population in network.populations)
+    inputs, inner = job.inputs, (population.sections[0] for population in job.network.populations)
     charge = _UNSEEN * min(float(np.min(part.capacitance)) / part.segments for part in inner)
-    allowed, step = {"current": charge, "clamp": _UNSEEN_COMMAND}, _LONGEST
-    for drive in (*inputs.drives, *inputs.clamp_drives(np.zeros(network.size))):
-        while (
-            drive.port in allowed
-            and step > _FINEST
-            and _unseen(drive.signal, step) * np.abs(drive.weights).max() > allowed[drive.port]
-        ):
-            step /= 2
+    limits = {"current": (charge, job.recording.times), "clamp": (_UNSEEN_COMMAND, np.zeros(1))}
+    for drive in (*inputs.drives, *inputs.clamp_drives(np.zeros(job.network.size))):
+        if drive.port in limits:
+            (allowed, samples), size = limits[drive.port], np.abs(drive.weights).max()
+            while step > _FINEST and size * _unseen(drive.signal, step, samples) > allowed:
+                step /= 2
     return step
 
 
-def _unseen(signal: Signal, step: float) -> float:
-    """How far the signal's integral strays from a straight line in a step with three knots."""
-    knots = signal.times
+def _unseen(signal: Signal, step: float, samples: Floats) -> float:
+    """How far the signal's integral is from a straight line across its step.
+
+    It looks wherever three knots come within a step, and at the samples next to any knot.
+    """
+    knots, middles = signal.times, (signal.times[1:] + signal.times[:-1]) / 2
     (crowded,) = np.nonzero(knots[2:] - knots[:-2] <= step)
-    if not crowded.size:
-        return 0.0
-    middles = (knots[1:] + knots[:-1]) / 2
-    t = np.union1d(knots, np.append(middles, knots[-1] + step))
-    integral = np.append(0, np.cumsum(signal.at((t[1:] + t[:-1]) / 2) * np.diff(t)))
-    at = np.concatenate([middles[crowded], knots[crowded + 1], middles[crowded + 1]])
+    beside = np.searchsorted(samples, knots) - np.arange(2)[:, None]
+    nearest = samples.take(beside.ravel(), mode="clip")
+    at = np.concatenate([middles[crowded], knots[crowded + 1], middles[crowded + 1], nearest])
     into = at % step
-    here, before, after = np.interp([at, at - into, at - into + step], t, integral)
+    times = np.array([at, at - into, at - into + step])
+    t = np.union1d(knots, times)
+    integral = np.append(0, np.cumsum(signal.at((t[1:] + t[:-1]) / 2) * np.diff(t)))
+    here, before, after = integral[np.searchsorted(t, times)]
     return float(np.abs(here - before - (after - before) * into / step).max())
 
 

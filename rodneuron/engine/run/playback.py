@@ -62,7 +62,8 @@ class Playback:
 
 def _knots(port: Port) -> Floats:
     times = [drive.signal.times for drive in port.drives] + [movie.edges for movie in port.movies]
-    return np.unique(np.concatenate([[0.0], *times]))
+    knots = np.unique(np.concatenate([[0.0], *times]))
+    return knots[knots < _FOR_EVER]
 
 
 def _exact(port: Port, shapes: Floats) -> tuple[Floats, Floats]:

@@ -80,6 +80,15 @@ def test_a_current_whose_edge_shares_the_last_step_with_a_sample(start, tstop):
     assert_accurate(rn.Grid(rn.Rod(), 17, 0), step, fine=1 / 640, tstop=tstop, sample=0.1)
 
 
+@pytest.mark.parametrize("size", [17, 200], ids=["cvode", "graded"])
+@pytest.mark.parametrize(("duration", "start"), [(0.01, 5.6), (20, 6)])
+def test_a_flash_that_saturates_within_a_step(size, duration, start):
+    flash = rn.Flash(photons=1e7, start=start, duration=duration)
+    result = rn.simulate(rn.Grid(rn.Rod(), size, 0), flash, tstop=30, cells=[0])
+    error = np.abs(result["v"] - rn.simulate(rn.Rod(), flash, tstop=30)["v"]).max()
+    assert error < min(0.05, max(0.01, 2 * result.error["v"]))
+
+
 def test_a_brief_flash_where_graded_steps_would_change_keeps_its_photons():
     stimuli = rn.CurrentStep(1, 16, 500), rn.Flash(photons=100, start=24, duration=0.01)
     result = rn.simulate(rn.Grid(rn.Rod(), 200, 0), *stimuli, tstop=200, cells=[0])

@@ -11,6 +11,8 @@ from rodneuron.descriptions.inputs.signals import Signal
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.space.lattice import Lattice
 
+_SATURATING = 2000  # R* within 1 ms
+
 
 @dataclass(frozen=True)
 class Drive:
@@ -23,6 +25,13 @@ class Drive:
     signal: Signal
     weights: Floats
     position: float | None = None
+
+    @property
+    def saturates_at_once(self) -> bool:
+        """Whether it is light that can saturate a cascade within 1 ms, and so acts like a jump."""
+        signal = self.signal
+        photons = signal.after * np.diff(signal.times, append=np.inf).clip(max=1) / 1000
+        return self.port == "light" and bool(photons.max() * self.weights.max() > _SATURATING)
 
     def in_segment(self, index: int, count: int) -> "Drive":
         """What reaches one of `count` segments, each of which is written as the whole cell."""
@@ -132,6 +141,7 @@ class Inputs:
         """For each port, the rising times at which an input to it jumps or bends."""
         found = [(drive.port, drive.signal.times) for drive in self.drives]
         found += [("light", movie.until(tstop).edges) for movie in self.movies]
+        found += [("saturating", d.signal.times) for d in self.drives if d.saturates_at_once]
         found += [("clamp", np.cumsum([s.start, s.duration or 0])) for s in self.clamp_steps]
         found += [("parameter", change.edges) for change in self.changes]
         for source in self.sources:

@@ -95,13 +95,16 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
         network.stiffness,
     )
     few = network.size <= (_SMALL_CIRCUIT if circuit else SMALL)
+    # Equal steps would put the onset of the response on a step, often the same one in two passes.
+    sudden = any(drive.saturates_at_once for drive in inputs.drives)
+    few = few or (sudden and cheap and network.size < _GRADED_FROM)
     if dt is None and variable and suits_cvode and (few or longest < finest):
         return variable, control
     if dt is None and gradable and network.size >= _GRADED_FROM:
         graded = min(resolving / AT_EDGE["other"], _LONGEST)
         steps = Schedule.graded(graded, tstop, inputs).count
         # With an edge every few ms, equal steps that are as short as need be cost less.
-        if steps < tstop / (_LONGEST if smooth else _AS_CVODE):
+        if steps < tstop / (_LONGEST if smooth and not sudden else _AS_CVODE):
             finest = control.finest if fixed else _AS_CVODE
             return Solver(graded, graded=True), replace(control, finest=finest, order=math.inf)
     return Solver(dt or longest), control

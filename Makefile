@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmark notebooks docs clean
+.PHONY: demo test test-slow lint benchmark notebooks docs dist clean
 
 demo: $(VENV)/installed
 	$(BIN)/python -m rodneuron.demo
@@ -25,18 +25,26 @@ benchmark: $(VENV)/installed
 notebooks: $(VENV)/installed-notebooks
 	$(BIN)/python -m jupyterlab notebooks
 
-docs: $(VENV)/installed
-	$(BIN)/python -m docs.write_api
+docs: $(VENV)/installed-docs
+	$(BIN)/python -m sphinx -q -E -W --keep-going -d build/doctrees docs build/site
+	@echo "Open build/site/index.html"
+
+dist: $(VENV)/installed-dev
+	rm -rf dist
+	$(BIN)/python -m build
+	$(BIN)/python -m twine check --strict dist/*
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
-	touch $@
+	touch $@ $(VENV)/installed $(VENV)/installed-docs-dev: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[data,nwb,pandas,xarray,mpi,docs,test,lint]"
+	touch $@ $(VENV)/installed
 
-$(VENV)/installed-dev: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[data,nwb,pandas,xarray,mpi,test,lint]"
+$(VENV)/installed-docs: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[docs]"
 	touch $@ $(VENV)/installed
 
 $(VENV)/installed-notebooks: setup.cfg | $(BIN)/python

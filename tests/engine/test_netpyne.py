@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rodneuron as rn
-from tests.manual.test_docs import script
+from docs.tools.pages import script
 from tests.support import ROOT, python
 
 # Once more, with the rods built before NetPyNE's gid_clear.

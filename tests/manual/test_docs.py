@@ -2,46 +2,19 @@
 
 import re
 import sys
-from urllib.parse import unquote
 
 import pytest
 
 import rodneuron as rn
-from docs import write_api
+from docs.tools import docstrings, generated, pictures
+from docs.tools.pages import DOCS, HOW_TOS, LESSONS, PAGES, drawn_by, links, prose, read, script
 from tests.support import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FENCE = re.compile(
-    r"^(?P<skip>[ ]*<!-- not run: .+ -->\n+)?(?P<indent>[ ]*)```(?P<language>\w*)\n"
-    r"(?P<code>(?:.*\n)*?)[ ]*```$",
-    re.MULTILINE,
-)
+KINDS = ("rod", "cone", "cascade")
 
 
 def named(page):
     return str(page.relative_to(ROOT))
-
-
-def script(text):
-    """The Python blocks of a page, each on the lines that it has there."""
-    code = ""
-    for block in FENCE.finditer(text):
-        if block["language"] == "python" and not block["skip"]:
-            code += "\n" * (text.count("\n", 0, block.start("code")) - code.count("\n"))
-            code += re.sub(rf"(?m)^{block['indent']}", "", block["code"])
-    return code
-
-
-def prose(page):
-    return FENCE.sub("", page.read_text(encoding="utf-8"))
-
-
-def links(page):
-    targets = re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`\n]*`", "", prose(page)))
-    for target in targets:
-        if not re.match(r"[a-z]+:", target):
-            path, _, anchor = unquote(target).partition("#")
-            yield (page.parent / path).resolve() if path else page, anchor
 
 
 def anchors(page):
@@ -49,16 +22,21 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def linked(*pages):
+    return {target for page in pages for target, _ in links(page)}
+
+
 def test_blocks_are_found_and_keep_their_lines():
     text = "a\n```python\nx = 1\n```\n<!-- not run: no -->\n```python\ny\n```\n```sh\nz\n```\n"
     assert script(text + "- b\n  ```python\n  x\n  ```\n") == "\n\nx = 1\n" + "\n" * 10 + "x\n"
 
 
+# The how-to pages run as notebooks.
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if script(page.read_text(encoding="utf-8"))], ids=named
+    "page", [p for p in PAGES if script(read(p)) and p not in HOW_TOS], ids=named
 )
 def test_examples_run(page, tmp_path):
-    code = script(page.read_text(encoding="utf-8"))
+    code = script(read(page))
     source, folder = tmp_path / f"page_{page.stem}.py", tmp_path / "empty"
     source.write_text(code, encoding="utf-8")
     folder.mkdir()
@@ -72,27 +50,56 @@ def test_links_resolve(page):
     for target, anchor in links(page):
         assert target.exists(), f"{named(page)} links to {target}"
         if anchor and target.suffix == ".md":
-            assert anchor in anchors(target)
+            assert anchor in anchors(target), f"{named(page)} links to {target.name}#{anchor}"
 
 
-def test_the_readme_leads_to_every_page_and_picture():
-    def linked(*pages):
-        return {target for page in pages for target, _ in links(page)}
-
-    docs = ROOT / "docs"
-    assert set(docs.glob("*.md")) <= linked(ROOT / "README.md")
-    assert set(docs.glob("models/*.md")) <= linked(docs / "models.md")
-    assert set(docs.glob("pictures/*")) <= linked(*PAGES)
+def test_the_contents_lead_to_every_page_and_picture():
+    contents = [*DOCS.rglob("index.md"), DOCS / "api.md"]
+    assert set(DOCS.rglob("*.md")) - {DOCS / "index.md"} <= linked(*contents)
+    assert set(DOCS.glob("pictures/*")) <= linked(*PAGES)
+    assert {DOCS / "pictures" / name for name in pictures.DRAWN_HERE} <= linked(*PAGES)
 
 
-def test_the_api_reference_is_current():
-    assert write_api.PAGE.read_text(encoding="utf-8") == write_api.page(), "run `make docs`"
+@pytest.mark.parametrize("page", LESSONS, ids=named)
+def test_a_lesson_draws_its_own_figure_and_a_how_to_is_short(page):
+    assert drawn_by(page)
+    lines = [line for line in script(read(page)).splitlines() if line]
+    assert len(lines) < 25 or page not in HOW_TOS
+
+
+def test_every_model_has_a_page_with_its_parameters_equations_and_a_picture():
+    tabled = set()
+    for page in set(DOCS.glob("models/*.md")) - {DOCS / "models/index.md"}:
+        text = read(page)
+        assert "\n$$\n" in text and any(target.suffix == ".png" for target in linked(page))
+        for kind, *names in map(str.split, re.findall(r"<!-- parameters: (.+) -->", text)):
+            tabled |= {(kind, name) for name in names}
+    published = {(kind, name) for kind in KINDS for name in rn.models.names(kind)}
+    assert published - {(model.kind, model.name) for model in rn.models.registered()} <= tabled
+
+
+def test_a_table_of_parameters_has_the_models_values_and_keeps_their_marks():
+    table = generated.filled("<!-- parameters: rod mouse -->")
+    assert "| `g_h` | 2 | nS | largest conductance *(tuned)* |" in table
+    rod, outer = rn.Rod("mouse"), rn.Cascade("gross2012")
+    assert set(re.findall(r"(?m)^\| `(\w+)`", table)) >= {*rod.parameters} - {*outer.parameters}
+    both = generated.parameters("cascade", "chen2024/mouse_rod", "chen2024/primate_rod")
+    assert "| `gamma` | 8 | 4.2 |" in both
+
+
+def test_a_docstring_becomes_a_list_of_arguments_with_its_stars_kept():
+    lines = ["Light in R*.", "", "start, stop: in `ms`,", "    or None.", "More."]
+    assert docstrings.restructured(lines) == [
+        *("Light in R\\*.", ""),
+        *("- ``start``, ``stop``: in \\ ``ms``\\ ,", "  or None."),
+        *("", "More."),
+    ]
 
 
 def test_the_citation_file_has_this_version_and_every_models_doi():
     citation = (ROOT / "CITATION.cff").read_text()
     assert f"\nversion: {rn.__version__}\n" in citation
-    for kind in ("rod", "cone", "cascade", "neuron"):
+    for kind in (*KINDS, "neuron"):
         for name in rn.models.names(kind):
             for doi in re.findall(r"doi:([\w./]+\w)", rn.models.get(name, kind).citation):
                 assert f"doi: {doi}\n" in citation

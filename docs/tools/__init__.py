@@ -1,0 +1,1 @@
+"""The programs that build the site, and write the notebooks and pictures from the pages."""

@@ -1,10 +1,10 @@
-"""Wheels, the cache of compiled mechanisms, and builds that NEURON finds by itself."""
+"""Ways to install, the cache of compiled mechanisms, and builds that NEURON finds by itself."""
 
 import importlib.util
 import platform
 import shutil
 import sys
-import zipfile
+import tarfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -30,7 +30,7 @@ def _fill_the_usual_cache(h):
 def copy_source(folder):
     for name in ("rodneuron", "mod", "hoc"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE", "MANIFEST.in"):
         shutil.copy(ROOT / name, folder)
     return folder
 
@@ -39,25 +39,48 @@ def contents(folder):
     return {p.relative_to(folder) for p in folder.rglob("*") if "__pycache__" not in p.parts}
 
 
-def test_a_wheel_is_complete_and_runs_read_only_from_any_folder(tmp_path):
-    source, site, work = copy_source(tmp_path / "source"), tmp_path / "my sité", tmp_path / "a b"
-    expected = contents(source / "rodneuron")
-    expected |= {name / path for name in ("mod", "hoc") for path in contents(source / name)}
+@pytest.fixture(scope="module")
+def releases(tmp_path_factory):
+    """What pip is given for each way to install. The wheel is built from the source archive."""
+    source = copy_source(tmp_path_factory.mktemp("source"))
+    shutil.copytree(ROOT / "docs", source / "docs")
+    identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for command in (["init"], ["add", "."], [*identity, "commit", "--no-gpg-sign", "-m", "All"]):
+        run(["git", *command], source)
     run([sys.executable, "-m", "build", "--no-isolation"], source)
-    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
-        wheel.extractall(site)
-    assert contents(site / "rodneuron") == expected | {Path("mod"), Path("hoc")}
-    assert "rodneuron.cli:main" in next(site.glob("*/entry_points.txt")).read_text()
+    (wheel,), (archive,) = source.glob("dist/*.whl"), source.glob("dist/*.tar.gz")
+    return {"wheel": wheel, "source archive": archive, "git URL": f"git+{source.as_uri()}"}
+
+
+@pytest.mark.slow
+def test_the_release_files_pass_twine_and_the_archive_holds_the_manual(releases, tmp_path):
+    files = releases["wheel"], releases["source archive"]
+    run([sys.executable, "-m", "twine", "check", "--strict", *files], tmp_path)
+    with tarfile.open(files[1]) as archive:
+        assert f"rodneuron-{rn.__version__}/docs/tutorial.md" in archive.getnames()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["wheel", "source archive", "git URL"])
+def test_an_installation_is_complete_and_runs_the_demo_read_only(way, releases, tmp_path):
+    site, work = tmp_path / "my sité", tmp_path / "a b"
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--no-compile"]
+    install = [sys.executable, "-m", "pip", "install", *offline, "--target", site, releases[way]]
+    run(install, tmp_path, PYTHONPATH=None)
+    expected = contents(ROOT / "rodneuron") | {Path("mod"), Path("hoc")}
+    expected |= {name / path for name in ("mod", "hoc") for path in contents(ROOT / name)}
+    assert contents(site / "rodneuron") == expected
 
     before = contents(site)
     work.mkdir()
     run(["chmod", "-R", "a-w", site], work)
     try:
-        printed = python(FLASH + "print(rn.__file__)", work, PYTHONPATH=site).stdout
+        where = python("import rodneuron; print(rodneuron.__file__)", work, PYTHONPATH=site).stdout
+        printed = run([site / "bin/rodneuron", "demo"], work, PYTHONPATH=site).stdout
     finally:
         run(["chmod", "-R", "u+w", site], work)
-    assert printed.splitlines() == [PEAK, str(site / "rodneuron/__init__.py")]
-    assert contents(site) == before and not contents(work)
+    assert where.strip() == str(site / "rodneuron/__init__.py") and contents(site) == before
+    assert "peak -58.55 mV" in printed and len(list(work.glob("rodneuron-demo/*.png"))) == 3
 
 
 def test_importing_compiles_and_prints_nothing(tmp_path):

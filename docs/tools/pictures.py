@@ -53,7 +53,7 @@ def lattices() -> Figure:
 
 _ROD = [1, 3, 10, 30, 100, 300, 1000]
 _AMPHIBIAN = [3, 10, 30, 100, 300, 1000, 3000]
-_FAMILIES = {
+_FAMILIES: dict[str, tuple[Any, ...]] = {
     "barrow2009": (10_000, (rn.Rod("barrow2009"), _AMPHIBIAN)),
     "barrow2009_cone": (600, (rn.Cone("barrow2009"), 10 * np.array(_AMPHIBIAN))),
     "chen2024": (2000, *((rn.Cascade(f"chen2024/{s}_rod"), _ROD) for s in ("mouse", "primate"))),

@@ -75,6 +75,7 @@ def borrowed() -> Iterator[None]:
     saved = [(setting, setting()) for setting in settings]
     try:
         _apply(fixed_step.items())
+        h.secondorder = 0
         if not untouched():
             # Only MPI ranks that share a large model get here: no worker can stand in for a rank.
             h.celsius = CELSIUS

@@ -89,6 +89,15 @@ def test_a_flash_that_saturates_within_a_step(size, duration, start):
     assert error < min(0.05, max(0.01, 2 * result.error["v"]))
 
 
+@pytest.mark.filterwarnings("ignore:dt=.* too coarse")
+@pytest.mark.parametrize("dt", [0.5, 0.25])
+def test_a_given_step_knows_its_error_under_a_saturating_flash(dt):
+    flash, options = rn.Flash(1e9, 10.37, 0.01), {"tstop": 30, "record": "i_photo"}
+    result = rn.simulate(rn.Rod(), flash, dt=dt, **options)
+    error = np.abs(result["i_photo"] - rn.simulate(rn.Rod(), flash, **options)["i_photo"]).max()
+    assert 0.1 < error < 2 * result.error["i_photo"]
+
+
 def test_a_brief_flash_where_graded_steps_would_change_keeps_its_photons():
     stimuli = rn.CurrentStep(1, 16, 500), rn.Flash(photons=100, start=24, duration=0.01)
     result = rn.simulate(rn.Grid(rn.Rod(), 200, 0), *stimuli, tstop=200, cells=[0])

@@ -20,6 +20,7 @@ _ATOL = 1e-5
 _LONGEST, _FINEST = 1.0, 1 / 1024  # ms
 _AS_CVODE, _AS_SLOW_CVODE = 1 / 16, 1 / 64  # ms: steps that cost as much as it does
 _CIRCUIT_STEP, _CIRCUIT_LIMIT = 0.1, 0.125  # ms: firing rates are 1% and 2% low
+_AT_SATURATION = 1 / 8  # ms: with longer steps the error of a bright flash does not yet fall
 _STEPS_PER_CORRELATION = 25  # a step averages noise, and this many lose 1% of its size
 _CVODE_CURRENT_LIMIT = 1500.0  # pA: more can carry a cell to voltages where CVODE all but stops
 _UNSEEN = 0.01  # mV: how far a current may take a cell from a straight line within one step
@@ -107,6 +108,9 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
         if steps < tstop / (_LONGEST if smooth and not sudden else _AS_CVODE):
             finest = control.finest if fixed else _AS_CVODE
             return Solver(graded, graded=True), replace(control, finest=finest, order=math.inf)
+    if sudden:
+        longest = min(longest, _AT_SATURATION)
+        control = replace(control, longest=longest, finest=min(finest, longest))
     return Solver(dt or longest), control
 
 

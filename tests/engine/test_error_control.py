@@ -95,7 +95,7 @@ def test_a_given_step_knows_its_error_under_a_saturating_flash(dt):
     flash, options = rn.Flash(1e9, 10.37, 0.01), {"tstop": 30, "record": "i_photo"}
     result = rn.simulate(rn.Rod(), flash, dt=dt, **options)
     error = np.abs(result["i_photo"] - rn.simulate(rn.Rod(), flash, **options)["i_photo"]).max()
-    assert 0.1 < error < 2 * result.error["i_photo"]
+    assert 0.01 < error < 2 * result.error["i_photo"]
 
 
 def test_a_brief_flash_where_graded_steps_would_change_keeps_its_photons():

@@ -39,9 +39,11 @@ $(BIN)/python:
 
 $(VENV)/installed: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
-	touch $@ $(VENV)/installed $(VENV)/installed-docs-dev: setup.cfg | $(BIN)/python
+	touch $@
+
+$(VENV)/installed-dev: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[data,nwb,pandas,xarray,mpi,docs,test,lint]"
-	touch $@ $(VENV)/installed
+	touch $@ $(VENV)/installed $(VENV)/installed-docs
 
 $(VENV)/installed-docs: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[docs]"

@@ -12,6 +12,7 @@ Each names the basis of its tolerance:
     plateau   The span over which a curve stays within that accuracy of its peak.
     spikes    A spike or two in each count, carried through to the value.
     noise     The scatter between seeds, since another step draws other random numbers.
+    digits    The pin is an independent solution's, known to two or three digits.
 
 `python -m tests.papers.pins PAPER [EXPERIMENT...]` runs experiments and writes their values here.
 It keeps the tolerances, and gives a new claim 2%: set that claim's own by hand.

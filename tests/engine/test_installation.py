@@ -128,9 +128,10 @@ def test_the_cache_is_keyed_by_sources_neuron_and_architecture(monkeypatch):
 
 def test_a_missing_compiler_or_cache_says_what_to_do(tmp_path, monkeypatch):
     monkeypatch.setenv("RODNEURON_CACHE", str(tmp_path))
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(rn.RodNeuronError, match=r"C\+\+ compiler .* apt install g\+\+ make"):
-        compiler.library({"tiny": TINY}, tuned=True)
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", str(tmp_path))
+        with pytest.raises(rn.RodNeuronError, match=r"C\+\+ compiler .* apt install g\+\+ make"):
+            compiler.library({"tiny": TINY}, tuned=True)
     (tmp_path / "file").touch()
     monkeypatch.setenv("RODNEURON_CACHE", str(tmp_path / "file"))
     with pytest.raises(rn.RodNeuronError, match="Set RODNEURON_CACHE"):

@@ -78,19 +78,26 @@ def test_a_run_that_goes_non_finite_raises_and_does_no_harm(model, stimulus, opt
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_a_thousand_runs_do_not_grow_memory(tmp_path, h):
     code = """
-        import gc, resource
+        import ctypes, gc, sys
         import rodneuron as rn
 
-        def resident():
+        class Heap(ctypes.Structure):
+            _fields_ = [("counts", ctypes.c_size_t * 10)]
+
+        def in_use():
+            # Not the resident size, which wanders by a megabyte as the heap fragments.
             gc.collect()
-            return int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize()
+            ask = ctypes.CDLL(None).mallinfo2
+            ask.restype = Heap
+            counts = ask().counts
+            return counts[4] + counts[7] + 512 * sys.getallocatedblocks()
 
         models = [rn.Rod(), rn.Rod(compartments=3), rn.Grid(rn.Rod(), (2, 2))]
         for run in range(1100):
             if run == 100:
-                before = resident()
+                before = in_use()
             rn.simulate(models[run % 3], rn.Flash(run), tstop=2, record=["v", "i_h"])
-        print(resident() - before)
+        print(in_use() - before)
     """
     # NEURON itself never frees a few dozen bytes for some pointers: half a megabyte here.
     assert int(python(code, tmp_path).stdout) < 1e6

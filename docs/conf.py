@@ -35,6 +35,8 @@ html_theme = "furo"
 html_title = f"rodneuron {release}"
 html_show_copyright = False
 html_copy_source = False
+# Excerpts would have to be fetched, which a browser refuses for local files.
+html_show_search_summary = False
 # This one file draws the mathematics with no network and no fonts.
 mathjax_path = "tex-svg.js"
 _mathjax = distribution("sphinx-mathjax-offline").locate_file("sphinx-mathjax-offline")

@@ -23,7 +23,7 @@ def assert_accurate(model, *stimuli, name="v", fine=1 / 128, **options):
     assert (np.abs(result[name] - truth).max(axis=1) <= allowed).all()
 
 
-@pytest.mark.parametrize("seed", [*range(14), 184, 201])
+@pytest.mark.parametrize("seed", [*range(14), 184, 201, 868, 1025, 1182, 1299, 1323])
 def test_random_experiments_keep_the_promise(seed):
     assert not differential.faults(*differential.outcome(seed))
 
@@ -71,7 +71,7 @@ def test_stimuli_that_cancel_within_a_millisecond(stimuli):
     rods, options = rn.Grid(rn.Rod(), 17, 0), {"tstop": 4, "sample": 0.1}
     assert_accurate(rods, *stimuli, fine=1 / 1024, **options)
     with pytest.warns(rn.RodNeuronWarning, match="dt=1 ms is too coarse"):
-        rn.simulate(rods, *stimuli, dt=1, **options)
+        rn.simulate(rods, *stimuli, dt=1, record=["v", "i_kv"], **options)
 
 
 @pytest.mark.parametrize(("start", "tstop"), [(0.1, 0.5), (2.09, 2.1), (2.05, 2.3)])
@@ -96,6 +96,13 @@ def test_a_given_step_knows_its_error_under_a_saturating_flash(dt):
     result = rn.simulate(rn.Rod(), flash, dt=dt, **options)
     error = np.abs(result["i_photo"] - rn.simulate(rn.Rod(), flash, **options)["i_photo"]).max()
     assert 0.01 < error < 2 * result.error["i_photo"]
+
+
+@pytest.mark.filterwarnings("ignore:dt=.* too coarse")
+def test_a_clamped_cell_reads_its_command_just_after_an_edge():
+    clamp = rn.VoltageClamp(-70, 2.3, 3.62, holding=-40)
+    result = rn.simulate(rn.Rod(), clamp, tstop=8, dt=0.6)
+    assert result["v"][0] == pytest.approx([-40] * 3 + [-70] * 3 + [-40] * 3)
 
 
 def test_a_brief_flash_where_graded_steps_would_change_keeps_its_photons():

@@ -11,7 +11,7 @@ from rodneuron.descriptions.inputs.signals import Signal
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.space.lattice import Lattice
 
-_SATURATING = 2000  # R* within 1 ms
+_SATURATING = 500  # R* within 1 ms
 
 
 @dataclass(frozen=True)

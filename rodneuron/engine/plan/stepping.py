@@ -21,6 +21,7 @@ _LONGEST, _FINEST = 1.0, 1 / 1024  # ms
 _AS_CVODE, _AS_SLOW_CVODE = 1 / 16, 1 / 64  # ms: steps that cost as much as it does
 _CIRCUIT_STEP, _CIRCUIT_LIMIT = 0.1, 0.125  # ms: firing rates are 1% and 2% low
 _AT_SATURATION = 1 / 8  # ms: with longer steps the error of a bright flash does not yet fall
+_NO_POOL = "rn_cafast"  # its calcium lags by a step, and long steps hide that error from the check
 _STEPS_PER_CORRELATION = 25  # a step averages noise, and this many lose 1% of its size
 _CVODE_CURRENT_LIMIT = 1500.0  # pA: more can carry a cell to voltages where CVODE all but stops
 _UNSEEN = 0.01  # mV: how far a current may take a cell from a straight line within one step
@@ -70,6 +71,7 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
 
     slow = all(source.longest_step >= 8 * LONGEST for source in inputs.sources)
     gradable = slow and longest == _LONGEST and not fixed and not inputs.noises
+    gradable = gradable and all(m.suffix != _NO_POOL for m in network.mechanisms)
     longest = min(longest, resolving)
     fixed = fixed or any(m.fixed_step for p in network.populations for m in p.cell.mechanisms)
     fixed = fixed or bool(inputs.noises) or _largest_current(inputs) > _CVODE_CURRENT_LIMIT

@@ -118,6 +118,8 @@ class FixedReadout(_Readout):
         edges = inputs.edges(wanted.times[-1])
         jumps = (edges.get(port, np.empty(0)) for port in ("clamp", "parameter"))
         self._jumps = np.unique(np.concatenate([[np.inf], *jumps]))
+        clamped = inputs.clamped
+        self._ideal = clamped[np.broadcast_to(inputs.electrode, rest.shape)[clamped] == 0]
         if first:
             readable = schedule.time(np.array([first + SPARE + 1]))
             self.sampled = int(np.searchsorted(wanted.times, readable[0]))
@@ -135,6 +137,14 @@ class FixedReadout(_Readout):
         last = np.maximum(np.searchsorted(times, next_jump + 1e-9) - 1, 0)
 
         def sample(term: Term, columns: slice) -> Floats:
+            values = interpolated(term, columns)
+            if (term.place, term.variable) == ("inner", "v") and self._ideal.size:
+                # Steps end on a command's mean, which near an edge is neither of its levels.
+                held = np.isin(term.cells, self._ideal)
+                values[:, held] = self._command(term.cells[held], wanted).T
+            return values
+
+        def interpolated(term: Term, columns: slice) -> Floats:
             values = rows[:, columns]
             if term.slope:
                 conductance, voltage = np.split(values, 2, axis=1)

@@ -23,8 +23,8 @@ def references_for(solver: Solver, control: Control) -> tuple[list[Solver], Esti
     coarser = [replace(solver, dt=multiple * solver.dt) for multiple in multiples]
     if len(multiples) == 1:
         return coarser, lambda other: other / (multiples[0] - 1)
-    if not (control.smooth or solver.graded):
-        return coarser, _after_jumps
+    if control.erratic or not (control.smooth or solver.graded):
+        return coarser, partial(_after_jumps, growth=3 if control.erratic else 6)
     # Where junctions level a difference within a step, their error grows steeply with it.
     return coarser, partial(_when_resolved, growth=36 if control.stiffness * solver.dt > 1 else 12)
 
@@ -39,9 +39,9 @@ def _when_resolved(two: Floats, four: Floats, growth: float) -> Floats:
     return np.minimum(np.maximum((10 * two - four) / 7, four / growth), 3 * two)
 
 
-def _after_jumps(two: Floats, four: Floats) -> Floats:
+def _after_jumps(two: Floats, four: Floats, growth: float) -> Floats:
     """The same where errors are first order at best, and depend on where in a step a jump falls."""
-    return np.maximum(two, four / 6)
+    return np.maximum(two, four / growth)
 
 
 def from_finer(difference: Floats) -> Floats:

@@ -41,6 +41,7 @@ class Control:
         It is infinite where every step is worth trying.
     promised: a mask of the cells that must keep the promise.
     stiffness: how fast (per ms) the junctions can level a difference.
+    erratic: halving the step may leave the error as it was, by chance.
     relative: an error must be small beside the response too.
     """
 
@@ -53,6 +54,7 @@ class Control:
     order: float
     promised: np.ndarray
     stiffness: float
+    erratic: bool = False
     relative: bool = False
 
 
@@ -109,11 +111,14 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
         # With an edge every few ms, equal steps that are as short as need be cost less.
         if steps < tstop / (_LONGEST if smooth and not sudden else _AS_CVODE):
             finest = control.finest if fixed else _AS_CVODE
-            return Solver(graded, graded=True), replace(control, finest=finest, order=math.inf)
+            control = replace(control, finest=finest, order=math.inf, erratic=sudden)
+            return Solver(graded, graded=True), control
     if sudden:
         longest = min(longest, _AT_SATURATION)
         control = replace(control, longest=longest, finest=min(finest, longest))
-    return Solver(dt or longest), control
+    # After an electrode's edge, the voltage rings between a cell's compartments.
+    rings = not _is_smooth(inputs) and network.compartment_count > network.size
+    return Solver(dt or longest), replace(control, erratic=rings)
 
 
 def warnings(job: Job, dt: float | None) -> list[str]:
@@ -144,6 +149,9 @@ def _for_electrodes(job: Job, step: float) -> float:
     inputs, inner = job.inputs, (population.sections[0] for population in job.network.populations)
     charge = _UNSEEN * min(float(np.min(part.capacitance)) / part.segments for part in inner)
     limits = {"current": (charge, job.recording.times), "clamp": (_UNSEEN_COMMAND, np.zeros(1))}
+    briefest = min((s.duration or math.inf for s in inputs.clamp_steps), default=math.inf)
+    while step > max(_FINEST, briefest / 4):
+        step /= 2
     for drive in (*inputs.drives, *inputs.clamp_drives(np.zeros(job.network.size))):
         if drive.port in limits:
             (allowed, samples), size = limits[drive.port], np.abs(drive.weights).max()

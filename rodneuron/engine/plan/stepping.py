@@ -118,7 +118,7 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
         control = replace(control, longest=longest, finest=min(finest, longest))
     # After an electrode's edge, the voltage rings between a cell's compartments.
     rings = not _is_smooth(inputs) and network.compartment_count > network.size
-    return Solver(dt or longest), replace(control, erratic=rings)
+    return Solver(dt or longest), replace(control, erratic=rings or bool(inputs.clamp_steps))
 
 
 def warnings(job: Job, dt: float | None) -> list[str]:

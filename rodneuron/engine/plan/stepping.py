@@ -149,14 +149,29 @@ def _for_electrodes(job: Job, step: float) -> float:
     inputs, inner = job.inputs, (population.sections[0] for population in job.network.populations)
     charge = _UNSEEN * min(float(np.min(part.capacitance)) / part.segments for part in inner)
     limits = {"current": (charge, job.recording.times), "clamp": (_UNSEEN_COMMAND, np.zeros(1))}
-    briefest = min((s.duration or math.inf for s in inputs.clamp_steps), default=math.inf)
-    while step > max(_FINEST, briefest / 4):
-        step /= 2
+    step = _for_clamps(job, step) if inputs.clamp_steps else step
     for drive in (*inputs.drives, *inputs.clamp_drives(np.zeros(job.network.size))):
         if drive.port in limits:
             (allowed, samples), size = limits[drive.port], np.abs(drive.weights).max()
             while step > _FINEST and size * _unseen(drive.signal, step, samples) > allowed:
                 step /= 2
+    return step
+
+
+def _for_clamps(job: Job, step: float) -> float:
+    """`step`, halved until four fit in every command, and one between an edge and a sample.
+
+    The last matters only beyond `v`, which in a clamped cell is read from its command.
+    """
+    clamps, samples = job.inputs.clamp_steps, np.append(job.recording.times, np.inf)
+    briefest = min(clamp.duration or math.inf for clamp in clamps)
+    edges = np.array([np.cumsum([clamp.start, clamp.duration or 0]) for clamp in clamps]).ravel()
+    edges = edges[(edges < samples[-2]) & bool(job.recording.traces.keys() - {"v"})]
+    following = samples[np.searchsorted(samples, edges + 1e-9)]
+    while step > _FINEST and (
+        step > briefest / 4 or ((np.ceil(edges / step - 1e-6) + 1) * step > following + 1e-9).any()
+    ):
+        step /= 2
     return step
 
 

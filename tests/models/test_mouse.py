@@ -34,8 +34,8 @@ def test_flashes_alone_and_under_the_fixed_step(cell, file):
     columns, photons = zip(*levels(table, r"._(\d+)Rstar_.."), strict=True)
     for column, count in zip(columns, photons, strict=True):
         assert worst(cell, flash(int(count)), table, column) < 0.005
-    light = flash(1).replace(pattern=np.tile(np.array(photons, float), 3))
-    result = rn.simulate(rn.Grid(cell, (24,)), light, tstop=times(table)[-1])
+    light = flash(1).replace(pattern=np.tile(np.array(photons, float), 25))
+    result = rn.simulate(rn.Grid(cell, (200,)), light, tstop=times(table)[-1])
     assert result.solver["method"] == "fixed"
     assert max(miss(result, table, c, name, row) for row, c in enumerate(columns)) < 0.05
 

@@ -25,7 +25,25 @@ def assert_accurate(model, *stimuli, name="v", fine=1 / 128, **options):
 
 @pytest.mark.parametrize(
     "seed",
-    [*range(14), 184, 201, 554, 868, 1025, 1020, 1182, 1262, 1266, 1299, 1323, 1944, 1955, 1986],
+    [
+        *range(14),
+        184,
+        201,
+        276,
+        554,
+        868,
+        1020,
+        1025,
+        1177,
+        1182,
+        1262,
+        1266,
+        1299,
+        1323,
+        1944,
+        1955,
+        1986,
+    ],
 )
 def test_random_experiments_keep_the_promise(seed):
     assert not differential.faults(*differential.outcome(seed))

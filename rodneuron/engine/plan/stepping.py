@@ -165,7 +165,7 @@ def _for_clamps(job: Job, step: float) -> float:
     """
     clamps, samples = job.inputs.clamp_steps, np.append(job.recording.times, np.inf)
     briefest = min(clamp.duration or math.inf for clamp in clamps)
-    edges = np.array([np.cumsum([clamp.start, clamp.duration or 0]) for clamp in clamps]).ravel()
+    edges = job.inputs.edges(samples[-2])["clamp"]
     edges = edges[(edges < samples[-2]) & bool(job.recording.traces.keys() - {"v"})]
     following = samples[np.searchsorted(samples, edges + 1e-9)]
     while step > _FINEST and (

@@ -19,6 +19,7 @@ from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.engine.process import batch
 from rodneuron.engine.simulation import simulate
 from rodneuron.errors import BadTypeError, BadValueError, RodNeuronError
+from rodneuron.protocols import stimulus_names
 from rodneuron.protocols.bench import Bench, Model, Run, can_share, changed, listed, perform
 from rodneuron.results import exports, illustrative
 from rodneuron.results.drawing import label
@@ -32,6 +33,7 @@ _UNITS = {
     **dict.fromkeys(("start", "duration", "tau", "tstop"), "ms"),
     **dict.fromkeys(("voltage", "holding", "shift"), "mV"),
     **dict.fromkeys(("intensity", "mean"), "R*/s"),
+    **{f"pattern.{name}": "µm" for name in ("position", "width", "diameter", "period")},
     "photons": "R*",
     "amplitude": "pA",
     "frequency": "Hz",
@@ -56,7 +58,9 @@ def sweep(
         Measurement, a number or a dict of numbers.
     vary: a list of values for each name. A name is an argument of the function or of one
         stimulus, or else of the model: a parameter, an option such as "block", or a Grid's
-        "g_gap". In a Circuit, "layer.name" reaches one layer.
+        "g_gap". In a Circuit, "layer.name" reaches one layer. Where several stimuli have an
+        argument, "stimuli[1].start" picks one, counted from 0. "pattern.position" is an
+        argument of a stimulus's pattern.
 
     Everything measured or recorded gains a leading axis for each name in `vary`. Copies of a
     lone cell run together in one simulation, and everything else runs across the cores.
@@ -88,9 +92,9 @@ def sweep(
         "rodneuron."
     )
     swept._coordinates = {
-        name: exports.Labelled(found[name].value, (name,), _UNITS[name])
+        name: exports.Labelled(found[name].value, (name,), _usual_unit(name))
         for name in levels
-        if ours and name in _UNITS and not found[name].unit
+        if ours and _usual_unit(name) and not found[name].unit
     } | _shared_positions(outcomes)
     return swept
 
@@ -119,6 +123,10 @@ def _unit(model: Model, name: str) -> str:
     cells = (population.cell for population in flatten(model).populations)
     units = {n: p.unit for cell in cells for n, p in cell.definitions.items()}
     return units.get(name.rpartition(".")[2], "nS" if name.endswith("g_gap") else "")
+
+
+def _usual_unit(name: str) -> str:
+    return _UNITS.get(stimulus_names.unnumbered(name), "")
 
 
 def _split(point: Point, names: Iterable[str]) -> tuple[Point, Point]:
@@ -183,23 +191,9 @@ def _call(job: tuple[_Portable, Model, Point, Point]) -> Measurement:
 def _simulated(
     model: Model, stimuli: list[Stimulus], points: list[Point], options: Point, progress: bool
 ) -> list[Measurement]:
-    # A stimulus stores some arguments, such as series_resistance, only when they are in use.
-    stored = {name for stimulus in stimuli for name in stimulus._arguments}
-    arguments = [
-        {*one._arguments, *inspect.signature(type(one)).parameters.keys() - stored}
-        for one in stimuli
-    ]
-    for name in points[0]:
-        if sum(name in names for names in arguments) > 1:
-            raise BadValueError(f"several stimuli have a {name}; sweep a function that sets one")
-    conditions, rests = [], []
-    for point in points:
-        condition = []
-        for stimulus, names in zip(stimuli, arguments, strict=True):
-            own, point = _split(point, names)
-            condition.append(stimulus.replace(**own) if own else stimulus)
-        conditions.append(condition)
-        rests.append(point)
+    targets = stimulus_names.targets(stimuli, points[0])
+    conditions = [stimulus_names.varied(stimuli, targets, point) for point in points]
+    rests = [_split(point, targets)[1] for point in points]
     settings, changes = zip(
         *(_split(rest, inspect.signature(simulate).parameters) for rest in rests), strict=True
     )
@@ -254,7 +248,7 @@ def _panels(
 ) -> list[Panel]:
     """Single numbers against the last name that varies, then curves, one for each point."""
     labels = [", ".join(map(short, point.values())) for point in points]
-    titles = [label(name, found[name].unit or _UNITS.get(name, "")) for name in names]
+    titles = [label(name, found[name].unit or _usual_unit(name)) for name in names]
     numbers, curves = [], []
     for name, quantity in found.items():
         inner, y = quantity.over[len(names) :], label(name, quantity.unit)

@@ -44,6 +44,16 @@ def test_a_network_and_the_options_of_simulate():
     assert np.array_equal(noisy[0], noisy[2]) and not np.array_equal(noisy[0], noisy[1])
 
 
+def test_one_of_several_stimuli_and_a_pattern_can_be_varied(tmp_path):
+    steps = [rn.CurrentStep(10, 0, 300, rn.Slit(0)), rn.CurrentStep(0, 0, 300)]
+    vary = {"pattern.position": [0, 16], "stimuli[1].amplitude": [0, 20]}
+    found = protocols.sweep(rn.Grid(PASSIVE, (2,), 0), steps, vary, tstop=200)
+    expected = np.array([[[3, 0], [9, 6]], [[0, 3], [6, 9]]])
+    assert found["v"][..., -1] + 55 == pytest.approx(expected, abs=0.001)
+    assert found.to_xarray()["stimuli[1].amplitude"].units == "pA"
+    assert "stimuli[1].amplitude" in found.to_csv(tmp_path)[1].read_text()
+
+
 def test_a_protocol_and_a_closure_run_in_workers(two_cores):
     vary = {"g_leak": [2, 4], "duration": [300, 400]}
     found = protocols.sweep(PASSIVE, protocols.input_resistance, vary, amplitude=2)
@@ -78,7 +88,11 @@ def test_a_function_that_cannot_travel_is_refused(two_cores):
         (FLASH, {"g_h": 1}, "list of values"),
         (FLASH, {"g_h": []}, "empty"),
         (FLASH, {"tstop": [5]}, "both varied and given"),
-        ([FLASH, FLASH], {"start": [0]}, "several stimuli"),
+        ([FLASH, FLASH], {"start": [0]}, r'several stimuli.*"stimuli\[1\].start"'),
+        (FLASH, {"stimuli[1].start": [0]}, "counted from 0"),
+        (FLASH, {"stimuli[0].strat": [0]}, "Did you mean 'start'"),
+        (FLASH, {"stimuli[0].start": [0], "start": [1]}, "the same argument"),
+        (FLASH.replace(pattern=rn.Slit()), {"position": [0]}, '"pattern.position"'),
         (lambda rod, tstop: "high", {"g_h": [1]}, "must return"),
         (protocols.saturation, {"block": ["i_photo"]}, "at block=i_photo: "),
     ],

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,24 +52,25 @@ def _steps(
     relative: bool,
     duration: float,
     currents: Iterable[str],
+    series_resistance: float = 0,
 ) -> tuple[Floats, Traces]:
-    """The voltages reached, and the traces with the step at t = 0."""
+    """The command voltages, and the traces with the step at t = 0."""
     if relative and voltages is None:
         raise BadValueError("relative=True needs the voltages")
     levels = checks.series("voltages", _VOLTAGES if voltages is None else voltages)
     sample = checks.number("duration", duration, "positive") / _SAMPLES
     start = _BEFORE * sample
-    clamps = [
-        [VoltageClamp(level, start, None, bench.electrode, holding=holding, relative=relative)]
-        for level in levels
-    ]
+    clamp = partial(
+        VoltageClamp, holding=holding, relative=relative, series_resistance=series_resistance
+    )
+    clamps = [[clamp(level, start, None, bench.electrode)] for level in levels]
     options = {"tstop": start + duration, "sample": sample, "record": [*currents, "v"]}
     first = AT_ONCE if bench.cell.compartments == 1 else _CHARGED
     traces = bench.run(clamps, False, (start, first), **options)
-    reached = levels + relative * traces.data["v"][:, 0]
+    commands = levels + relative * (traces.data["v"][:, 0] if holding is None else holding)
     bars = stimulus_bars.shifted(traces.bars, -start)
     dense = replace(traces.dense, t=traces.dense.t - traces.t[_BEFORE])
-    return reached, replace(traces, t=traces.t - traces.t[_BEFORE], bars=bars, _dense=dense)
+    return commands, replace(traces, t=traces.t - traces.t[_BEFORE], bars=bars, _dense=dense)
 
 
 @checks.keywords
@@ -80,6 +82,7 @@ def clamp_family(
     relative: bool = False,
     duration: float = 1000,
     currents: str | Iterable[str] | None = None,
+    series_resistance: float = 0,
     cell: int | None = None,
     under: Steady = None,
     progress: bool = True,
@@ -89,6 +92,9 @@ def clamp_family(
     holding: mV before the step; by default the resting potential.
     relative: the voltages are measured from the holding potential.
     currents: by default the electrode's, "i_clamp", and each membrane current.
+    series_resistance: of the electrode, in MΩ; 0 is an ideal clamp. With one, `voltages` are
+        the commands, which the cell falls short of, and `i_clamp_peak` is usually the
+        capacitive transient.
 
     For each current, say i_h, it holds `i_h` by `voltages` and `t` (0 at the step), and by
     voltage `i_h_peak`, the largest in size, and `i_h_final`, at the end of the step.
@@ -98,7 +104,7 @@ def clamp_family(
     names = checks.names("currents", offered if currents is None else currents)
     for name in names or [""]:
         checks.choice(f"{bench.cell.label} current", name, [*offered, "i_gap"])
-    levels, traces = _steps(bench, voltages, holding, relative, duration, names)
+    levels, traces = _steps(bench, voltages, holding, relative, duration, names, series_resistance)
     found = axis("voltages", levels, "mV") | axis("t", traces.t, "ms")
     shown = []
     for name in names:

@@ -156,3 +156,12 @@ def test_stochastic_channels_give_back_their_size():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(rn.RodNeuronError, match=message):
         call()
+
+
+def test_a_clamp_family_through_a_series_resistance():
+    options = {"holding": -75, "relative": True, "duration": 30, "currents": "i_clamp"}
+    found = protocols.clamp_family(PASSIVE, [-10, 40], series_resistance=100, **options)
+    assert found["voltages"] == pytest.approx([-85, -35])
+    # 100 MΩ in series with 300 MΩ to -55 mV; at first the whole step lies across the electrode.
+    assert found["i_clamp_final"] == pytest.approx([-75, 50], abs=0.1)
+    assert found["i_clamp_peak"] == pytest.approx([-50 - 100, -50 + 400], rel=0.005)

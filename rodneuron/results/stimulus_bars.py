@@ -30,6 +30,7 @@ _BARS = {
     **dict.fromkeys(("VoltageClamp", "InitialClamp"), ("current", "clamp")),
     **dict.fromkeys(("WashIn", "Change"), ("drug", "")),
     "Background": ("light", "background"),
+    "LightSine": ("light", "flicker"),
     "HoldingCurrent": ("current", "holding"),
     "Photocurrent": ("light", "flash"),
     "Feedback": ("other", "feedback"),

@@ -145,6 +145,7 @@ VALID = {
     rn.Flash: {"intensity": 1, "start": 1, "duration": 1},
     rn.Background: {"intensity": 1},
     rn.LightWaveform: {"values": 1, "interval": 1, "start": 1},
+    rn.LightSine: {"intensity": 1, "frequency": 1, "start": 1, "duration": 1, "contrast": 1},
     rn.CurrentWaveform: {"values": 1, "interval": 1, "start": 1},
     rn.CurrentStep: {"amplitude": 1, "start": 1, "duration": 1},
     rn.CurrentSine: {"amplitude": 1, "frequency": 1},

@@ -174,3 +174,14 @@ def test_what_the_light_cannot_show_is_undefined():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(rn.RodNeuronError, match=message):
         call()
+
+
+def test_flicker_is_the_sampled_sine_about_a_mean_that_stays_on():
+    t = np.arange(0, 600, 0.25) + 0.125
+    wave = 40 + 30 * np.sin(2 * np.pi * 7 * (t - 50) / 1000) * ((t > 50) & (t < 370))
+    lights = rn.LightSine(40, 7, 50, 320, contrast=0.75), rn.LightWaveform(wave, 0.25, adapted=True)
+    outer = rn.Cascade("gross2012")
+    found, expected = (rn.simulate(outer, light, tstop=600)["i_photo"] for light in lights)
+    matches(found, expected, 0.002)
+    with pytest.raises(rn.RodNeuronError, match="Shorten its duration"):
+        rn.simulate(outer, rn.LightSine(1, 1e300, 0, 1e300), tstop=1)

@@ -27,6 +27,7 @@ BARS = [
     (rn.Background(1), "background", [ALWAYS]),
     (rn.LightWaveform([0, 1, 2, 0, 3], 10, 5), "light", [(15, 35), (45, 55)]),
     (rn.LightWaveform([1, 0], 10, 5, adapted=True), "light", [(-math.inf, 15)]),
+    (rn.LightSine(1, 2, 5, 10), "flicker", [(5, 15)]),
     (rn.Photocurrent(10, 7), "flash", [(7, 7)]),
     (rn.Movie(np.ones((3, 2, 2)), 1, 10, 5), "light", [(5, 35)]),
     (rn.MovingBar(1, 50, 1000, 5), "light", [(5, 105)]),

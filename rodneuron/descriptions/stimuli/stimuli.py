@@ -4,12 +4,13 @@
 of an image file, or an array with the grid's shape.
 """
 
+import math
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rodneuron import checks
+from rodneuron import checks, machine
 from rodneuron.checks import Domain, Floats
 from rodneuron.descriptions.base import Description, one_of
 from rodneuron.descriptions.cells.cell import Cell
@@ -159,6 +160,43 @@ class LightWaveform(_Waveform):
 
     port = "light"
     _domain = "nonnegative"
+
+
+class LightSine(Stimulus):
+    """Flicker: light of `intensity` * (1 + `contrast` * sin(2π `frequency` t)), in R*/s and Hz.
+
+    t counts from `start`, and the flicker lasts `duration` ms. Before and after it the light is
+    steady at `intensity`, to which the run starts adapted.
+    """
+
+    port = "light"
+    _POINTS = 128  # in each cycle, joined by straight lines
+
+    def __init__(
+        self,
+        intensity: float,
+        frequency: float,
+        start: float,
+        duration: float,
+        pattern: PatternLike = None,
+        *,
+        contrast: float = 1,
+    ) -> None:
+        self.intensity = checks.number("intensity", intensity, "nonnegative")
+        self.frequency = checks.number("frequency", frequency, "positive")
+        self.start = checks.number("start", start, "nonnegative")
+        self.duration = checks.number("duration", duration, "positive")
+        self.contrast = checks.number("contrast", contrast, "fraction")
+        self._finish(pattern, "intensity", "frequency", "start", "duration", "contrast")
+
+    def add_to(self, inputs: Inputs, weights: Floats) -> None:
+        cycles = self.frequency * self.duration / 1000
+        machine.require_memory(100 * self._POINTS * cycles, repr(self), "Shorten its duration.")
+        elapsed = np.linspace(0, 1, max(math.ceil(self._POINTS * cycles), 1) + 1)
+        wave = self.intensity * self.contrast * np.sin(2 * np.pi * cycles * elapsed)
+        signal = Signal(self.start + self.duration * elapsed, wave, np.append(wave[:-1], 0))
+        inputs.background += self.intensity * weights
+        inputs.drives.append(Drive(self.port, signal, weights))
 
 
 class CurrentWaveform(_Waveform):

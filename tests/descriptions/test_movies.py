@@ -219,3 +219,22 @@ def test_an_endless_grating_is_refused_by_build_before_it_fills_memory():
 def test_a_bar_of_any_speed_gives_every_cell_its_photons(speed):
     frames, film = light(rn.MovingBar(1000, 5, speed, angle=20, aperture=2))
     assert frames.sum(axis=0) * film.interval / 1000 == pytest.approx(1000 * 5 / speed)
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        lambda size: rn.Movie(FRAMES, 1, 1, aperture=size),
+        lambda size: rn.Movie(FRAMES, 1, 1, width=size),
+        lambda size: rn.Movie(FRAMES, 1, 1, width=1 / size, aperture=size),
+        lambda size: rn.MovingBar(1, 10, 1000, aperture=size),
+        lambda size: rn.DriftingGrating(1, 50, 1, 0, 5, aperture=size),
+    ],
+)
+def test_an_extreme_length_is_refused_or_gives_finite_light(made):
+    for size in (1e-200, 1e308):
+        with pytest.raises(rn.RodNeuronError, match="(width|aperture) (must be between|is too)"):
+            made(size)
+    for size in (2e-30, 5e29):
+        read = made(size).reader(GRID.lattice, np.arange(20))
+        assert np.isfinite(read(np.arange(3))).all()

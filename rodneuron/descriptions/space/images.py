@@ -168,6 +168,14 @@ def _linear(srgb: Floats) -> Floats:
     return np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
 
 
+def checked_length(name: str, value: float | None) -> float | None:
+    """An optional length in µm, within limits that keep the square of any ratio of two finite."""
+    length = checks.optional(name, value, "positive")
+    if length is not None and not 1e-30 <= length <= 1e30:
+        raise BadValueError(f"{name} must be between 1e-30 and 1e30 µm; got {length:g}")
+    return length
+
+
 class Sampler:
     """Averages pictures of one shape over the round apertures of some sites."""
 

@@ -132,8 +132,8 @@ class Image(Pattern):
             images.require_decoding(srgb)
             source, srgb = images.read(source), None
         self.pixels = images.from_array("the image", source, srgb)
-        self.width = checks.optional("width", width, "positive")
-        self.aperture = checks.optional("aperture", aperture, "positive")
+        self.width = images.checked_length("width", width)
+        self.aperture = images.checked_length("aperture", aperture)
         self._freeze(source=self.pixels, width=self.width, aperture=self.aperture)
 
     def weights(self, lattice: Lattice) -> Floats:

@@ -27,7 +27,7 @@ class _Moving(Stimulus):
         self.intensity = checks.number("intensity", intensity, "nonnegative")
         self.start = checks.number("start", start, "nonnegative")
         self.interval = checks.number("interval", interval, "positive")
-        self.aperture = checks.optional("aperture", aperture, "positive")
+        self.aperture = images.checked_length("aperture", aperture)
         return {
             name: getattr(self, name) for name in ("intensity", "start", "interval", "aperture")
         }
@@ -86,7 +86,7 @@ class Movie(_Moving):
         srgb: bool | None = None,
     ) -> None:
         common = self._common(intensity, start, interval, aperture)
-        self.width = checks.optional("width", width, "positive")
+        self.width = images.checked_length("width", width)
         self._frames = Frames(source, srgb)
         self._freeze(source=self._frames.stored, **common, width=self.width, srgb=srgb)
 

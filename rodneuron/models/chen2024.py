@@ -24,6 +24,7 @@ _CASCADE = Mechanism(
         Variable("cgmp", "cg", "uM", "free cGMP"),
         Variable("ca_outer", "ca", "uM", "free calcium in the outer segment", lead=1),
     ),
+    current_factor="k",
 )
 
 

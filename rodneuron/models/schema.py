@@ -62,6 +62,8 @@ class Mechanism:
 
     In a model that takes `celsius`, the current grows by `q10` for every 10 °C. `fixed_step`
     says that CVODE is slow on this mechanism, so that `simulate` does not choose it.
+    `current_factor` names a cascade's parameter that only multiplies its current, and so has no
+    effect in a cell that sets its own dark current.
     """
 
     suffix: str
@@ -79,6 +81,7 @@ class Mechanism:
     diffusion: tuple[Parameter, ...] = ()
     q10: float = 1.0
     fixed_step: bool = False
+    current_factor: str | None = None
 
     def __post_init__(self) -> None:
         identifier("the mechanism suffix", self.suffix)

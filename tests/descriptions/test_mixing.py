@@ -88,3 +88,13 @@ def test_cones_in_a_rod_mosaic():
     assert np.ptp(joined, axis=1).max() < 1e-4
     assert apart[6, 0] < joined[6, 0] < joined[5, 0] < apart[5, 0]
     assert np.ptp(run(1, rn.Feedback(10, 0, 300))[5]) > 0.001
+
+
+def test_a_factor_that_the_scaling_cancels_is_pointed_out():
+    with pytest.warns(rn.RodNeuronWarning, match="k has no effect.*change g_photo"):
+        doubled = rn.Cone("barrow2009", k=0.02)
+    usual = rn.Cone("barrow2009", k=0.01)
+    first, second = (rn.simulate(cone, rn.Flash(1e4), tstop=60)["v"] for cone in (usual, doubled))
+    assert second == pytest.approx(first, abs=1e-4) and np.ptp(first) > 1
+    with pytest.warns(rn.RodNeuronWarning, match="change dark_current"):
+        rn.Rod("mouse", cascade="chen2024/mouse_rod", k=0.02)

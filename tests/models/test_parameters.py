@@ -97,7 +97,8 @@ def unusual(kind, name, **options):
     shares = np.random.default_rng(0).permutation(np.linspace(0.03, 0.25, len(cell.parameters)))
     values = zip(cell.parameters, map(moved, cell.definitions.values(), shares), strict=True)
     # The equations know neither another temperature nor part of a knock-out.
-    return cell.replace(**{n: value for n, value in values if n not in ("celsius", "gcaps")})
+    kept = ["celsius", "gcaps", *["k"] * (kind == "cone")]  # k cancels, and would warn
+    return cell.replace(**{n: value for n, value in values if n not in kept})
 
 
 def assert_follows_its_equations(cell, held=(), **settings):

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rodneuron import checks, models
 from rodneuron.descriptions.cells.cell import Amounts, Cell
 from rodneuron.descriptions.cells.genotypes import Names
-from rodneuron.errors import BadTypeError, BadValueError
+from rodneuron.errors import BadTypeError, BadValueError, warn
 from rodneuron.models import forms
 from rodneuron.models.schema import Mechanism, Model
 
@@ -56,6 +57,7 @@ class _Photoreceptor(Cell):
         self.mechanisms = (*self._photocurrent(calcium_clamp), *self.model.mechanisms)
         sizes = self.model.anatomy.parameters if compartments == 3 else ()
         self._define(sizes, parameters, genotype, celsius)
+        self._warn_of_cancelled_factor()
         self._freeze(
             model=model,
             cascade=cascade if self.is_mix else None,
@@ -67,6 +69,17 @@ class _Photoreceptor(Cell):
             calcium_clamp=calcium_clamp,
             **self._changed,
         )
+
+    def _warn_of_cancelled_factor(self) -> None:
+        for mechanism in self.mechanisms:
+            name = mechanism.current_factor
+            given = name in self._changed and mechanism.settings.get("rescaled")
+            if name and given and np.any(self._changed[name] != self.definitions[name].value):
+                sizes = [p.name for p in mechanism.parameters if p.variable == "dark_current"]
+                warn(
+                    f"{name} has no effect in {self.label}, which scales its cascade to its own "
+                    f"dark current; change {' or '.join(sizes)} instead"
+                )
 
     def _photocurrent(self, calcium_clamp: str | None) -> tuple[Mechanism, ...]:
         own = self.model.photocurrent

@@ -233,7 +233,7 @@ def test_a_bar_of_any_speed_gives_every_cell_its_photons(speed):
 )
 def test_an_extreme_length_is_refused_or_gives_finite_light(made):
     for size in (1e-200, 1e308):
-        with pytest.raises(rn.RodNeuronError, match="(width|aperture) (must be between|is too)"):
+        with pytest.raises(rn.RodNeuronError, match=r"(width|aperture) (must be between|is too)"):
             made(size)
     for size in (2e-30, 5e29):
         read = made(size).reader(GRID.lattice, np.arange(20))

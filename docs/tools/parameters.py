@@ -1,0 +1,69 @@
+"""Writes the models' tables of parameters into their pages: `python -m docs.tools.parameters`.
+
+A table stands under a comment such as `<!-- parameters: rod mouse -->`, which gives the kind of
+model and then a name for each column of values.
+"""
+
+import re
+from typing import Any
+
+import rodneuron as rn
+from docs.tools import pages
+
+
+def _definitions(kind: Any, name: str) -> dict[str, rn.models.Parameter]:
+    """A model's own parameters, without those of the cascade that drives it."""
+    model = rn.models.get(name, kind)
+    mechanisms = [m for m in (model.photocurrent, *model.mechanisms) if m]
+    own = [p for m in mechanisms for p in (*m.parameters, *m.diffusion)]
+    return {p.name: p for p in (model.capacitance, *own) if p}
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([*|<_$])", r"\\\1", text)
+
+
+def _number(value: float) -> str:
+    superscripts = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    digits, _, power = f"{value:.6g}".partition("e")
+    return digits.replace("-", "−") + (power and f"×10{str(int(power)).translate(superscripts)}")
+
+
+def _unit(unit: str) -> str:
+    unit = re.sub(r"\bu(?=[MFAm])", "µ", unit).replace("m2", "m²").replace("m3", "m³")
+    return "" if unit == "1" else _escaped(unit.replace("s2", "s²"))
+
+
+def table(kind: str, *names: str) -> str:
+    """A Markdown table with the value, unit, meaning and origin of every parameter."""
+    models = [_definitions(kind, name) for name in names]
+    headings = [name.split("/")[-1] for name in names] if len(names) > 1 else ["Value"]
+    rows = [["Parameter", *headings, "Unit", "Meaning"], ["---"] * (len(names) + 3)]
+    for name, one in {name: p for model in models for name, p in model.items()}.items():
+        having = [model for model in models if name in model]
+        values = [_number(m[name].value) if name in m else "" for m in models]
+        marks = [m[name].mark or "chosen" * m[name].chosen if name in m else "" for m in models]
+        if any((m[name].unit, m[name].meaning) != (one.unit, one.meaning) for m in having):
+            raise ValueError(f"{name} differs in unit or meaning; give {names} a table each")
+        meaning = _escaped(one.meaning).replace("um2", "µm²")
+        if len(set(marks)) > 1:
+            values = [f"{v} ({m})" if m else v for v, m in zip(values, marks, strict=True)]
+        elif marks[0]:
+            meaning += f" *({_escaped(marks[0])})*"
+        rows.append([f"`{name}`", *values, _unit(one.unit), meaning])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def refreshed(text: str) -> str:
+    """A page with each of its tables as the models now give it."""
+    return re.sub(
+        r"(?m)^(<!-- parameters: (.+) -->)\n(?:\n(?:\|.*\n)+)?",
+        lambda found: f"{found[1]}\n\n{table(*found[2].split())}\n",
+        text,
+    )
+
+
+if __name__ == "__main__":
+    for page in pages.PAGES:
+        if (text := refreshed(pages.read(page))) != pages.read(page):
+            page.write_text(text, encoding="utf-8")

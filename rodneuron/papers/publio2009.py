@@ -117,15 +117,14 @@ class _Sweep:
             means = self.means(parameter, GANGLION)
             return float(np.fmax.reduce(means) - np.fmin.reduce(means))
 
-        untied = {"gain_untied": self.gain(GANGLION, False)[0]} if False in self.plan.ties else {}
         return {
             "gain": self.gain(GANGLION)[0],
+            "gain_untied": self.gain(GANGLION, tied=False)[0],
             "gain_rods": self.gain(RODS)[0],
             "rod_over_aii": spread("p_rod") - spread("p_aii"),
             "exponent": self.fit(GANGLION)[0],
             "peak_rods": peak(RODS),
             "peak_ganglion": peak(GANGLION),
-            **untied,
         }
 
     def figures(self) -> list[Figure]:

@@ -41,7 +41,7 @@ CLAIMS = (
           "Dynamic range of the ganglion cell at p_rod = 0.5, less that without coupling",
           above(0), "dB", _WIDENS, why=_NARROWS),
     Claim("gain_untied", "Abstract", "The same with the rod-cone junctions left in place",
-          above(0), "dB", _WIDENS, why=_NARROWS, needs_full=True),
+          above(0), "dB", _WIDENS, why=_NARROWS),
     Claim("gain_rods", "Abstract", "The same gain, measured at the rods", above(0), "dB", _WIDENS,
           why=_LINEAR),
     Claim("rod_over_aii", "Abstract",

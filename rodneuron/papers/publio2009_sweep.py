@@ -64,7 +64,9 @@ class Plan:
         every = (
             self.series(name, tied or name == "g_h") for name in self.levels for tied in self.ties
         )
-        return list(dict.fromkeys(setting for series in every for setting in series))
+        listed = [setting for series in every for setting in series]
+        # The control for the paper's main claim lacks only the rod-rod junctions.
+        return list(dict.fromkeys([*listed, Setting(p_rod=0, tied=False)]))
 
 
 QUICK = Plan(

@@ -63,10 +63,11 @@ def check(name, experiment, values):
         assert Row(claim, found).verdict == pin["verdict"], (claim.key, found)
 
 
-def write(name, chosen):
-    pins = {pin["key"]: pin for pin in read(name)}
-    for title, experiment in experiments(name).items():
-        for key, value in experiment(False).values.items() if title in (chosen or [title]) else ():
+def write(name, computed):
+    """Pin the values in `computed`, which has a dict of them for each experiment."""
+    pins = {pin["key"]: pin for pin in read(name) if pin["value"]}
+    for title, values in computed.items():
+        for key, value in values.items():
             pin = pins.setdefault(key, {"key": key, "tolerance": "2%", "basis": "fit"})
             pin |= {"experiment": title, "value": f"{value:.6g}"}
     with (FOLDER / f"{name}.csv").open("w", newline="") as file:
@@ -79,4 +80,6 @@ def write(name, chosen):
 
 
 if __name__ == "__main__":
-    write(sys.argv[1], sys.argv[2:])
+    paper, *chosen = sys.argv[1:]
+    every = experiments(paper)
+    write(paper, {title: every[title](False).values for title in chosen or every})

@@ -24,7 +24,10 @@ BY_HAND = pytest.mark.skipif(
 
 def pinned_rows(name):
     assert pins.read(name), f"pin it with: python -m tests.papers.pins {name}"
-    values = [float(pin["value"]) if pin["value"] else None for pin in pins.read(name)]
+    for pin in pins.read(name):
+        assert all(pin.values()), f"{pin['key']} has no pin: python -m tests.papers.pins {name}"
+        assert pin["experiment"] in pins.experiments(name), f"no test computes {pin['key']}"
+    values = [float(pin["value"]) for pin in pins.read(name)]
     return [Row(*pair) for pair in zip(papers.get(name).claims, values, strict=True)]
 
 
@@ -42,9 +45,7 @@ def test_every_claim_is_pinned_and_misses_only_for_a_known_reason(name):
     rows = pinned_rows(name)
     expected = [(pin["key"], pin["kind"], pin["verdict"]) for pin in pins.read(name)]
     assert [(row.claim.key, row.claim.kind, row.verdict) for row in rows] == expected
-    assert all(row.claim.needs_full for row in rows if row.value is None)
-    run = [row for row in rows if row.value is not None]
-    assert [row.claim.key for row in run if row.agrees == bool(row.claim.why)] == []
+    assert [row.claim.key for row in rows if row.agrees == bool(row.claim.why)] == []
     assert papers.get(name).seen
 
 

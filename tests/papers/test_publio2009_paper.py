@@ -69,7 +69,7 @@ def _small(full):
 def test_a_small_run_judges_every_claim_and_draws_every_figure(tmp_path):
     paper = replace(papers.get("publio2009"), experiments=[_small])
     made = report.run("publio2009", paper, tmp_path, full=False)
-    assert [row.claim.key for row in made.rows if row.value is None] == ["gain_untied"]
+    assert [row.claim.key for row in made.rows if row.value is None] == []
     assert [f.name for f in made.figures] == ["fig1", "dynamic_range", "responses", "power_law"]
     rods = np.genfromtxt(tmp_path / "publio2009" / "responses_a.csv", delimiter=",", skip_header=1)
     amplitude, mean, error = rods[:, :3].T

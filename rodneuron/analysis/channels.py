@@ -141,7 +141,7 @@ def fluctuation_analysis(
     curves = [Curve(mean, variance, style="points")]
     if not found["conductance"].why:
         dense = np.linspace(mean.min(), mean.max(), 100)
-        name = f"{found['conductance'].value:.0f} fS"
+        name = f"fit: {found['conductance'].value:.0f} fS"
         curves.append(Curve(dense, unit * dense - bend * dense**2 + background, name, "dashed"))
     panel = Panel("Variance against mean", "mean current (pA)", "variance (pA²)", curves)
     return Measurement("Fluctuation analysis", found, [panel])

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -72,33 +73,43 @@ class Panel:
         beside = len(labels) > (0 if self.family else _LONGEST_INSIDE)
         return (self.family, *labels) if beside else ()
 
-    def _looks(self) -> list[dict[str, Any]]:
-        """How to draw each curve that is not dashed."""
+    def _looks(self, earlier: list[int]) -> list[dict[str, Any]]:
+        """How to draw each curve that is not dashed.
+
+        earlier: how many such curves each panel before it drew on the same axes.
+        """
         labels = [curve.label for curve in self.curves if curve.style != "dashed"]
         if not self.family:
-            return [style.category(i) | {"marker": style.marker(i)} for i in range(len(labels))]
+            numbers = range(sum(earlier), sum(earlier) + len(labels))
+            return [style.category(i) | {"marker": style.marker(i)} for i in numbers]
         # In a family of several variables, the last sets the colour and the others the dashes.
-        members = [label.rpartition(", ")[::2] for label in labels]
+        members = [_others_and_last(label) for label in labels]
         if len(set(labels)) < len(labels) or len({group for group, _ in members}) > 4:
             members = [("", str(index)) for index in range(len(labels))]
         groups, levels = (list(dict.fromkeys(m[part] for m in members)) for part in (0, 1))
         with suppress(ValueError):
             levels = sorted(levels, key=float)
         colours = dict(zip(levels, style.shades(len(levels)), strict=True))
+        kinds = [len(earlier) * len(groups) + groups.index(group) for group, _ in members]
         return [
-            {"color": colours[level], "linestyle": style.dashes(groups.index(group)), "marker": "o"}
-            for group, level in members
+            {"color": colours[level], "linestyle": style.dashes(kind), "marker": style.marker(kind)}
+            for (_, level), kind in zip(members, kinds, strict=True)
         ]
 
     def draw(self, ax: "Axes", legend: bool = True) -> None:
-        looks, colour = iter(self._looks()), style.GUIDE
+        earlier = ax.__dict__.get("curves_of_panels", []) if ax.lines else []
+        own = self._looks(earlier)
+        ax.__dict__["curves_of_panels"] = [*earlier, len(own)]
+        looks, colour = iter(own), style.GUIDE
         for curve in self.curves:
             look = {"color": colour} if curve.style == "dashed" else next(looks)
             colour = look["color"]
             x, y = np.asarray(curve.x), np.asarray(curve.y)
-            if curve.style == "both" and x.dtype.kind != "U":
+            # Nothing lies between two names, such as genotypes, so no line joins them.
+            kind = "points" if x.dtype.kind == "U" else curve.style
+            if kind == "both":
                 x, y = np.sort(x), y[np.argsort(x)]
-            ax.plot(x, y, label=curve.label, **(look | _STYLES[curve.style]))
+            ax.plot(x, y, label=curve.label, **(look | _STYLES[kind]))
             if curve.error is not None:
                 ax.errorbar(curve.x, curve.y, curve.error, fmt="none", color=colour, linewidth=0.8)
         heights = np.concatenate([[np.nan], *(np.ravel(curve.y) for curve in self.curves)])
@@ -160,6 +171,12 @@ class Map:
         columns = (*np.meshgrid(self.xs, self.ys), np.asarray(self.values))
         header = [plain(name) for name in (self.x, self.y, self.z)]
         return header, np.column_stack([c.ravel() for c in columns]).tolist()
+
+
+def _others_and_last(label: str) -> tuple[str, str]:
+    """A label such as "0.5, (3, 4)", split at its last comma outside brackets."""
+    *others, last = re.split(r", (?![^(\[]*[)\]])", label)
+    return ", ".join(others), last
 
 
 def family(x: ArrayLike, rows: Any, levels: Any, style: Style = "line") -> list[Curve]:
@@ -225,6 +242,7 @@ def letter(index: int) -> str:
 
 
 def _title(ax: "Axes", title: str, rise: float = 0) -> None:
+    title = re.sub(r"(?<![^ (])-(?=\d)", "−", title)
     ax.set_title(title, loc="left", pad=5 + rise, fontsize="medium", parse_math=False)
 
 

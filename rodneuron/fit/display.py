@@ -13,7 +13,8 @@ _HEADER = ("Parameter", "Value", "Error", "Unit", "Bounds")
 
 def title(fit: Estimates) -> str:
     quantity = "an ERG's leading edge" if fit.formula else QUANTITIES[fit.recording.unit]
-    return f"{fit.model.label} fitted to {len(fit.recording)} sweep(s) of {quantity}"
+    count = len(fit.recording)
+    return f"{fit.model.label} fitted to {count} sweep{'s' * (count > 1)} of {quantity}"
 
 
 def quality(fit: Estimates) -> str:

@@ -99,9 +99,11 @@ def flashes(full: bool) -> Findings:
 def resonance(full: bool) -> Findings:
     held, passive = HoldingCurrent(-50), IH_ONLY.replace(g_h=0)
     chirps, traces = [], []
-    for name, cell in (("present", IH_ONLY), ("blocked", passive)):
+    for name, cell in (("control", IH_ONLY), ("Ih blocked", passive)):
         chirp = protocols.chirp_impedance(cell, 50, under=held)
-        traces.append(Curve(chirp["t"][:20_001:2] / 1000, chirp["response"][:20_001:2], name))
+        trace = Curve(chirp["t"][:20_001:2] / 1000, chirp["response"][:20_001:2])
+        bars = panels(chirp)[0].bars
+        traces.append(Panel(f"Chirp of 50 pA, {name}", "time (s)", "v (mV)", [trace], bars=bars))
         chirps.append(Curve(chirp["frequencies"], chirp["impedance"], name))
     currents = (-10, -25, -50, -100)
     small = [protocols.impedance(IH_ONLY, under=HoldingCurrent(level)) for level in currents]
@@ -114,19 +116,23 @@ def resonance(full: bool) -> Findings:
     }
     x, y = "frequency (Hz)", "impedance (MΩ)"
     curves = family(small[0]["frequencies"], [found["impedance"] for found in small], currents)
-    bars = panels(chirp)[0].bars
-    shown = [
-        Panel("Chirp of 50 pA", "time (s)", "v (mV)", traces[::-1], family="Ih", bars=bars),
-        Panel("Impedance from the chirp", x, y, chirps[::-1], "x", "Ih"),
-        Panel("Small signals, by holding current", x, y, curves, "x", "pA"),
-        *panels(protocols.equivalent_circuit(IH_ONLY, (-0.5, -25, -50, -100), under=held)),
-        replace(panels(protocols.light_chirp(ROD, 10))[1], title="Light chirp, whole rod"),
-    ]
+    steps, circuits = panels(
+        protocols.equivalent_circuit(IH_ONLY, (-0.5, -25, -50, -100), under=held)
+    )
+    from_chirp, by_holding, circuits = same_scale(
+        [
+            Panel("Impedance from the chirp", x, y, chirps, "x"),
+            Panel("Small signals", x, y, curves, "x", "held (pA)"),
+            circuits,
+        ]
+    )
+    flicker = replace(panels(protocols.light_chirp(ROD, 10))[1], title="Light chirp, whole rod")
+    shown = [*same_scale(traces), from_chirp, by_holding, steps, circuits, flicker]
     caption = (
         "Figs 3.5-3.7. A cell with only leak and Ih, held at -50 pA unless stated, and its RLRC "
         "circuit. The last panel is the whole rod on 10 R*/s."
     )
-    return Findings(values, [Figure("fig3_5", caption, shown)])
+    return Findings(values, [Figure("fig3_5", caption, shown, columns=2)])
 
 
 def kernels(full: bool) -> Findings:
@@ -140,8 +146,8 @@ def kernels(full: bool) -> Findings:
             for label, found in (("control", control), ("Ih blocked", blocked))
         ]
         shown.append(Panel(f"{mean} R*/s", "lag (s)", "kernel (mV/R*)", curves))
-    caption = "Fig 3.9. Kernels from white-noise light. Bright light shrinks them: note the scales."
-    return Findings(values, [Figure("fig3_9", caption, shown)])
+    caption = "Fig 3.9. Kernels from white-noise light, on a dim and on a bright background."
+    return Findings(values, [Figure("fig3_9", caption, same_scale(shown))])
 
 
 def feedback(full: bool) -> Findings:
@@ -159,10 +165,10 @@ def feedback(full: bool) -> Findings:
         )
         values[key] = (shifted.frame(3000) - plain.frame(3000))[0]
         curves = [
-            Curve(shifted.t / 1000, shifted["v"][0], "feedback"),
-            Curve(plain.t / 1000, plain["v"][0], "none", "dashed"),
+            Curve(shifted.t / 1000, shifted["v"][0], "with"),
+            Curve(plain.t / 1000, plain["v"][0], "without", "dashed"),
         ]
         bars = stimulus_bars.of(shifted.description["stimuli"])
-        shown.append(Panel(title, "time (s)", "v (mV)", curves, bars=bars))
+        shown.append(Panel(title, "time (s)", "v (mV)", curves, family="feedback", bars=bars))
     caption = "Fig 4.5. A cone, lit from 1 to 4 s, with horizontal-cell feedback from 2 to 3 s."
     return Findings(values, [Figure("fig4_5", caption, same_scale(shown))])

@@ -85,7 +85,7 @@ def _point_source() -> Figure:
         Curve(_SPACING * cells, 1000 * (v[:, -1] - v[:, 0]), "NEURON", "points"),
     ]
     t, f = np.linspace(0, 100, 201), np.geomspace(0.1, 1000, 81)
-    places = {f"({m}, {n})": (m, n) for m, n in ((0, 0), (1, 0), (1, 1), (2, 0))}
+    places = {f"{_SPACING * np.hypot(*at):.0f}": at for at in ((0, 0), (1, 0), (1, 1), (2, 0))}
     impulses = [Curve(t, _FIG_5_8.impulse(t, *at), name) for name, at in places.items()]
     spectra = [
         Curve(f, np.abs(_FIG_5_8.impedance(f, *at) / _FIG_5_8.impedance(0, *at)), name)
@@ -94,10 +94,13 @@ def _point_source() -> Figure:
     impulse = [Bar("current", 0, 0)]
     shown = [
         Panel("Steady current", "distance (µm)", "transfer resistance (MΩ)", steady, "y"),
-        Panel("Impulse of 1 pC", "time (ms)", "v (mV)", impulses, family="cell", bars=impulse),
-        Panel("Frequency response", "frequency (Hz)", "relative amplitude", spectra, "x", "cell"),
+        Panel("Impulse of 1 pC", "time (ms)", "v (mV)", impulses, family="µm", bars=impulse),
+        Panel("Frequency response", "frequency (Hz)", "relative amplitude", spectra, "x", "µm"),
     ]
-    caption = "Fig 5.8. A point source in the linear lattice; B and C use that figure's values."
+    caption = (
+        "Fig 5.8. A point source in the linear lattice. B and C use that figure's values, and show "
+        "the source, its neighbour, its diagonal neighbour and the second cell along an axis."
+    )
     return Figure("fig5_8", caption, shown)
 
 
@@ -125,7 +128,7 @@ def theory(full: bool) -> Findings:
     ]
     f, x, y = 1000 * axis, "spatial frequency (cycles/mm)", "SNR, coupled over uncoupled"
     gratings = [
-        Curve(f[[0, -1]], [1, 1], style="dashed"),
+        Curve([0, f[-1] * np.sqrt(2)], [1, 1], style="dashed"),
         Curve(f, _LATTICE.snr_ratio(1 / axis), "along an axis"),
         Curve(f * np.sqrt(2), _LATTICE.snr_ratio(1 / axis / np.sqrt(2), 45), "on the diagonal"),
     ]

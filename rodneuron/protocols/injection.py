@@ -186,12 +186,10 @@ def equivalent_circuit(
     for size, v, fit in zip(sizes, traces.values, fits, strict=True):
         line = panels(fit)[0].curves[1]
         curves += [Curve(traces.t, v, short(size)), Curve(line.x, line.y, style="dashed")]
-    circuits = family(f, magnitudes, sizes)
+    circuits, key = family(f, magnitudes, sizes), "step (pA)"
     shown = [
-        Panel(
-            "Steps, and fits (dashed)", "time (ms)", "v (mV)", curves, family="pA", bars=traces.bars
-        ),
-        Panel("Fitted circuits", "frequency (Hz)", "impedance (MΩ)", circuits, "x", "pA"),
+        Panel("Steps, and fits (dashed)", "time (ms)", "v (mV)", curves, "", key, bars=traces.bars),
+        Panel("Fitted circuits", "frequency (Hz)", "impedance (MΩ)", circuits, "x", key),
     ]
     return Measurement(bench.title("Equivalent circuit"), found, shown)
 

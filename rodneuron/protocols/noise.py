@@ -140,7 +140,7 @@ def signal_to_noise(
         found[name] = Quantity(coupled, unit, over, why)
         found[f"uncoupled_{name}"] = Quantity(uncoupled, unit, over, why)
         found[f"{name}_ratio"] = Quantity(coupled / uncoupled, "1", over, why)
-        ratios.append(Curve(frequencies, coupled / uncoupled, name, "both"))
+        ratios.append(Curve(frequencies, coupled / uncoupled, name.replace("snr", "SNR"), "both"))
     bars = stimulus_bars.of(lights[:1])
     watched = model.lattice.middle
     traces = [

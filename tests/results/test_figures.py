@@ -147,6 +147,21 @@ def test_a_family_is_coloured_and_listed_by_level_in_whatever_order_it_was_given
     assert [t.get_text() for t in ax.get_legend().get_texts()] == ["−3", "0.5", "20", "100,000"]
 
 
+@pytest.mark.parametrize("family", ["", "pA"])
+def test_two_panels_on_one_axes_differ(family):
+    ax = pyplot.subplots()[1]
+    for _ in range(2):
+        Panel("", "x", "y", panels.family([0, 1], [[0, 1]] * 2, [1, 2]), family=family).draw(ax)
+    assert len({(colors.to_hex(line.get_color()), line.get_linestyle()) for line in ax.lines}) == 4
+
+
+def test_names_are_not_joined_by_a_line_and_a_shape_is_one_level_of_a_family():
+    curves = [Curve(["wild_type", "rk_ko"], [1, 2], f"({rows}, 4)", "both") for rows in (2, 3)]
+    lines = panels.figure([Panel("", "x", "y", curves, family="shape")]).axes[0].lines
+    assert [line.get_linestyle() for line in lines] == ["None"] * 2
+    assert np.array_equal([line.get_color() for line in lines], style.shades(2))
+
+
 @pytest.mark.parametrize("eye", EYES, ids=["grey", "deuteranope", "protanope"])
 def test_colours_differ_in_lightness(eye):
     family = [lightness(colour, eye) for colour in style.shades(10)]

@@ -1,7 +1,7 @@
 """Redraws the manual's pictures: `python -m docs.tools.pictures [NAME.png ...]`.
 
 Building the site runs no simulation, so the pictures are kept in docs/pictures/. Most are saved by
-the code of the page that shows them. The models' flash families and the lattices are drawn here.
+the code of the page that shows them. The others are drawn here.
 """
 
 import os
@@ -9,16 +9,24 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import cbook
 from matplotlib.figure import Figure
 from PIL import Image
 
 import rodneuron as rn
+from benchmarks import fitting
 from docs.tools import pages
+from rodneuron import demo
+from rodneuron.analysis import measurement, panels
+from rodneuron.fit import fit
+from rodneuron.papers import kamiyama2009, mouse, mouse_synapse, publio2009, publio2009_sweep
+from rodneuron.papers.claims import Findings
 from rodneuron.results import drawing, style
 
 
@@ -29,6 +37,22 @@ def family(tstop: float, *cells: tuple[Any, Any]) -> Figure:
         rn.protocols.flash_family(cell, photons, tstop=tstop).plot(ax)
         ax.set_title(f"{type(cell).__name__} {cell.model.name}", loc="left", fontsize="medium")
     return figure
+
+
+def current_steps() -> Figure:
+    """The retina's inner neurons, which have no flash family."""
+    steps = {
+        "rod_bipolar": [-100, -50, 50, 100],
+        "cone_bipolar": [-100, -50, 50, 100],
+        "aii": [-10, 10, 20, 40],
+        "ganglion": [-10, 20],
+    }
+    shown = []
+    for name, amplitudes in steps.items():
+        cell, step = rn.Neuron(f"publio2009/{name}"), rn.CurrentStep(1, start=20, duration=150)
+        runs = rn.protocols.sweep(cell, step, {"amplitude": amplitudes}, tstop=220, sample=0.1)
+        shown.append(replace(measurement.panels(runs)[0], title=name, family="pA"))
+    return panels.figure(panels.same_scale(shown))
 
 
 def lattices() -> Figure:
@@ -51,6 +75,57 @@ def lattices() -> Figure:
     return figure
 
 
+def _portrait() -> rn.Image:
+    return rn.Image(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
+
+
+def starlight(shape: tuple[int, int] = (96, 82)) -> Figure:
+    """A photograph, the photons that a mosaic catches from it, and its voltages."""
+    picture, rod = _portrait(), rn.Rod("barrow2009")
+    stimuli = rn.Flash(photons=4, duration=100, pattern=picture), rn.PhotonNoise(), rn.DarkNoise()
+    apart, coupled = (
+        rn.simulate(grid, *stimuli, tstop=1000, sample=100, record=["v", "photons"], seed=1)
+        for grid in (rn.Grid(rod, shape, g_gap) for g_gap in (0, 2))
+    )
+    lattice = apart.lattice
+    photons = {
+        "light, 0 to 100 ms": 4 * picture.weights(lattice),
+        "photons caught": apart.frame(100, "photons"),
+    }
+    voltages = {"uncoupled rods, at 1 s": apart.frame(1000), "coupled by 2 nS": coupled.frame(1000)}
+    figure, axes = drawing.panels(1, 4, size=(style.PAGE / 4, 2.1))
+    pairs = (axes[:2], photons, "photons (R*)"), (axes[2:], voltages, "v (mV)")
+    for pair, maps, quantity in pairs:
+        # Each pair has one scale, whose ends a few outlying rods must not set.
+        clim = np.percentile([values.ravel() for values in maps.values()], [0.5, 99.5])
+        for ax, (title, values) in zip(pair, maps.items(), strict=True):
+            drawn = drawing.paint(ax, lattice, values, clim=clim, cmap=style.colour_map(quantity))
+            ax.set_title(title, fontsize="medium")
+            ax.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)
+        figure.colorbar(drawn, ax=ax, label=quantity, extend="both" if clim[0] else "max")
+    axes[0].set_xlabel(f"{shape[1] * lattice.spacing:g} µm across")
+    figure.set_layout_engine("compressed")
+    return figure
+
+
+def fitted_family() -> Figure:
+    """The first fit of `python -m benchmarks.fitting families`."""
+    recording = fitting.noisy(*fitting.family("hamer2000/fig8", 40), seed=0)
+    return fit(rn.Cascade(fitting.START), recording, photons=fitting.PHOTONS, restarts=0).plot()
+
+
+@cache
+def retina_sweep() -> Findings:
+    """The default sweep of `rodneuron reproduce publio2009`, which takes many minutes."""
+    return publio2009.dynamic_ranges(publio2009_sweep.QUICK)
+
+
+def first_figure(experiment: Callable[[bool], Findings]) -> Figure:
+    """That of an experiment of `rodneuron reproduce`."""
+    figure = experiment(False).figures[0]
+    return panels.figure(figure.panels, figure.columns)
+
+
 _ROD = [1, 3, 10, 30, 100, 300, 1000]
 _AMPHIBIAN = [3, 10, 30, 100, 300, 1000, 3000]
 _FAMILIES: dict[str, tuple[Any, ...]] = {
@@ -63,9 +138,21 @@ _FAMILIES: dict[str, tuple[Any, ...]] = {
     "publio2006": (8000, (rn.Rod("publio2006"), None), (rn.Rod("modeldb95870"), None)),
     "publio2009": (6000, (rn.Rod("publio2009"), None), (rn.Cone("publio2009"), None)),
 }
-DRAWN_HERE: dict[str, Callable[[], Figure]] = {"lattices.png": lattices} | {
-    f"family_{name}.png": partial(family, *settings) for name, settings in _FAMILIES.items()
+DRAWN_HERE: dict[str, Callable[[], Figure]] = {
+    "demo_flashes.png": demo._flash_families,
+    "detection.png": partial(first_figure, mouse_synapse._detection),
+    "family_publio2009_neurons.png": current_steps,
+    "fit.png": fitted_family,
+    "flash_family.png": partial(first_figure, kamiyama2009._flashes),
+    "lattices.png": lattices,
+    "mouse.png": partial(first_figure, mouse._inner_segment),
+    "photograph.png": lambda: demo._photograph(_portrait()),
+    "retina_range.png": partial(first_figure, lambda full: retina_sweep()),
+    "slit.png": demo._slit,
+    "starlight.png": starlight,
+    **{f"family_{name}.png": partial(family, *each) for name, each in _FAMILIES.items()},
 }
+_ONLY_IF_NAMED = {"retina_range.png"}
 
 
 def keep(picture: Path) -> None:
@@ -90,7 +177,7 @@ def main(wanted: list[str]) -> None:
                 subprocess.run(command, cwd=folder, env=environment, check=True)
                 for name in names:
                     keep(Path(folder, name))
-    for name in sorted(DRAWN_HERE.keys() & set(wanted or DRAWN_HERE)):
+    for name in sorted(DRAWN_HERE.keys() & set(wanted or DRAWN_HERE.keys() - _ONLY_IF_NAMED)):
         with tempfile.TemporaryDirectory() as folder:
             DRAWN_HERE[name]().savefig(Path(folder, name))
             keep(Path(folder, name))

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 import rodneuron as rn
-from docs.tools import docstrings, generated, pictures
+from docs.tools import docstrings, parameters, pictures
 from docs.tools.pages import DOCS, HOW_TOS, LESSONS, PAGES, drawn_by, links, prose, read, script
 from tests.support import ROOT, run
 
-KINDS = ("rod", "cone", "cascade")
+KINDS = ("rod", "cone", "cascade", "neuron")
 
 
 def named(page):
@@ -79,12 +79,23 @@ def test_every_model_has_a_page_with_its_parameters_equations_and_a_picture():
 
 
 def test_a_table_of_parameters_has_the_models_values_and_keeps_their_marks():
-    table = generated.filled("<!-- parameters: rod mouse -->")
+    table = parameters.refreshed("<!-- parameters: rod mouse -->\n\n| stale |\n")
+    assert "stale" not in table
     assert "| `g_h` | 2 | nS | largest conductance *(tuned)* |" in table
     rod, outer = rn.Rod("mouse"), rn.Cascade("gross2012")
     assert set(re.findall(r"(?m)^\| `(\w+)`", table)) >= {*rod.parameters} - {*outer.parameters}
-    both = generated.parameters("cascade", "chen2024/mouse_rod", "chen2024/primate_rod")
+    both = parameters.table("cascade", "chen2024/mouse_rod", "chen2024/primate_rod")
     assert "| `gamma` | 8 | 4.2 |" in both
+
+
+def test_the_pages_tables_of_parameters_are_current():
+    stale = [named(page) for page in PAGES if parameters.refreshed(read(page)) != read(page)]
+    assert not stale, "run `python -m docs.tools.parameters`"
+
+
+def test_every_picture_but_the_screenshot_can_be_drawn_again():
+    drawn = {*pictures.DRAWN_HERE, *(name for page in PAGES for name in drawn_by(page))}
+    assert {path.name for path in DOCS.glob("pictures/*.png")} - drawn == {"gui.png"}
 
 
 def test_a_docstring_becomes_a_list_of_arguments_with_its_stars_kept():
@@ -99,7 +110,7 @@ def test_a_docstring_becomes_a_list_of_arguments_with_its_stars_kept():
 def test_the_citation_file_has_this_version_and_every_models_doi():
     citation = (ROOT / "CITATION.cff").read_text()
     assert f"\nversion: {rn.__version__}\n" in citation
-    for kind in (*KINDS, "neuron"):
+    for kind in KINDS:
         for name in rn.models.names(kind):
             for doi in re.findall(r"doi:([\w./]+\w)", rn.models.get(name, kind).citation):
                 assert f"doi: {doi}\n" in citation

@@ -35,6 +35,7 @@ def test_the_parameter_files_are_current():
         assert (ROOT / "hoc" / name).read_text() == text, "run `python hoc/generate.py`"
 
 
+@pytest.mark.filterwarnings("ignore:k has no effect")
 def test_every_model_and_cascade_gets_the_values_that_python_gives(hoc):
     cascades = re.findall(r'cascade\("(.+)"', (ROOT / "hoc" / "rn_cascades.hoc").read_text())
     cases = [

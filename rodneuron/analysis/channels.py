@@ -9,11 +9,12 @@ from rodneuron.analysis import fitting
 from rodneuron.analysis.measurement import Measurement, Quantity, Undefined, attempt, axis
 from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.checks import Floats
-from rodneuron.errors import BadValueError
+from rodneuron.errors import BadValueError, warn
 from rodneuron.results.drawing import label
 
 AT_REVERSAL = "the voltage is at the reversal potential, where no current flows"
 _NEAR_REVERSAL = 0.1  # mV
+_LEAK_SHARE = 0.03  # of the maximum: a misfit at the foot of the curve that suggests a leak
 _GROUPS = 20
 
 
@@ -31,6 +32,7 @@ def activation_fit(
 
     currents: pA at each of `voltages` (mV). With a `reversal` potential they become chord
         conductances in nS. Without one they are fitted as they are, as tail currents would be.
+        The curve falls to zero, so first subtract the leak and any other current from tails.
     Holds `activation` by `voltages`, `half_activation`, `maximum` and `slope`, which is
     negative for a channel that hyperpolarisation opens.
     """
@@ -58,6 +60,14 @@ def activation_fit(
         half, slope, maximum = unpack(best)
         if not at.min() < half < at.max() or sizes[top] / maximum < 0.75:
             raise Undefined("these voltages do not span the activation curve")
+        fitted = curve(at, half, slope, maximum)
+        shut = np.abs(fitted).argmin()
+        if reversal is None and abs(sizes[shut] - fitted[shut]) > _LEAK_SHARE * abs(maximum):
+            warn(
+                f"at {at[shut]:g} mV the current is {sizes[shut]:.3g} pA and the fit "
+                f"{fitted[shut]:.3g} pA. A Boltzmann curve falls to zero, so a leak that is left "
+                "in the currents biases the fit; subtract it first"
+            )
         return half, slope, maximum
 
     found = attempt(fit, half_activation="mV", slope="mV", maximum=unit)

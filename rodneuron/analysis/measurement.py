@@ -110,6 +110,8 @@ class Measurement:
     def to_csv(self, folder: files.PathLike) -> list[Path]:
         """Write summary.csv, and a table for each set of axes, into `folder`. Returns the files."""
         target = files.folder(folder)
+        if target.suffix.lower() == ".csv":
+            warn(f"{target} is a folder of tables; for one file, use to_dataframe().to_csv(path)")
         units = {name: plotting.plain(unit) for name, unit in self.units.items()}
         written = [target / "summary.csv"]
         tables.write(

@@ -332,3 +332,17 @@ def test_a_measurement_prints_pickles_plots_and_saves(tmp_path):
     assert [float(row["time_to_peak_ms"]) for row in table] == pytest.approx(
         [200, np.nan], rel=1e-3, nan_ok=True
     )
+
+
+@pytest.mark.parametrize("leak", [-20, 10])
+def test_a_leak_under_tail_currents_is_pointed_out(leak):
+    v = np.arange(-120, -20, 10)
+    tails = -75 * special.expit((v + 62) / -8)
+    assert analysis.activation_fit(v, tails)["half_activation"] == pytest.approx(-62)
+    with pytest.warns(rn.RodNeuronWarning, match="subtract it first"):
+        analysis.activation_fit(v, tails + leak)
+
+
+def test_a_folder_of_tables_that_is_named_like_a_file_is_pointed_out(tmp_path):
+    with pytest.warns(rn.RodNeuronWarning, match="is a folder of tables"):
+        analysis.space_constant([0, 1, 2], [4, 2, 1]).to_csv(tmp_path / "spread.csv")

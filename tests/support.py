@@ -33,14 +33,19 @@ def miss(result, table, column, name="v", row=0, scale=1.0):
     return np.abs(scale * np.interp(t, result.t, result[name][row]) - table[column]).max()
 
 
+def variables(**changes):
+    """An environment in which this checkout is importable; None removes a variable."""
+    found = os.environ | {"PYTHONPATH": str(ROOT)} | changes
+    found["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{found['PATH']}"
+    return {name: str(value) for name, value in found.items() if value is not None}
+
+
 def run(command, cwd, check=True, timeout=600, **environment):
     """Run a command with this checkout importable; None removes a variable."""
-    variables = os.environ | {"PYTHONPATH": str(ROOT)} | environment
-    variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
     done = subprocess.run(
         [str(part) for part in command],
         cwd=cwd,
-        env={name: str(value) for name, value in variables.items() if value is not None},
+        env=variables(**environment),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -2,13 +2,14 @@
 
 import re
 import sys
+from subprocess import PIPE, Popen
 
 import pytest
 
 import rodneuron as rn
 from docs.tools import docstrings, parameters, pictures
 from docs.tools.pages import DOCS, HOW_TOS, LESSONS, PAGES, drawn_by, links, prose, read, script
-from tests.support import ROOT, run
+from tests.support import ROOT, variables
 
 KINDS = ("rod", "cone", "cascade", "neuron")
 
@@ -31,16 +32,25 @@ def test_blocks_are_found_and_keep_their_lines():
     assert script(text + "- b\n  ```python\n  x\n  ```\n") == "\n\nx = 1\n" + "\n" * 10 + "x\n"
 
 
+@pytest.fixture(scope="module")
+def launcher():
+    command = [sys.executable, ROOT / "tests" / "manual" / "fresh_process.py"]
+    with Popen(command, stdin=PIPE, stdout=PIPE, env=variables(MPLBACKEND="Agg"), text=True) as it:
+        yield it
+
+
 # The how-to pages run as notebooks.
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if script(read(p)) and p not in HOW_TOS], ids=named
 )
-def test_examples_run(page, tmp_path):
+def test_examples_run(page, tmp_path, launcher):
     code = script(read(page))
     source, folder = tmp_path / f"page_{page.stem}.py", tmp_path / "empty"
     source.write_text(code, encoding="utf-8")
     folder.mkdir()
-    printed = run([sys.executable, source], folder, MPLBACKEND="Agg").stdout
+    print(source, file=launcher.stdin, flush=True)
+    status, printed = int(launcher.stdout.readline()), read(source.with_suffix(".out"))
+    assert status == 0, printed + read(source.with_suffix(".err"))
     for promised in re.findall(r"# prints (.+)", code):
         assert promised in printed
 

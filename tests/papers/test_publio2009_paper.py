@@ -11,7 +11,7 @@ from rodneuron.papers import publio2009_sweep as sweep
 from rodneuron.papers.claims import Findings
 
 TINY = sweep.Plan(
-    {"p_rod": (0, 0.5), "p_aii": (0.25, 1), "g_h": (0, 2.5)},
+    {"p_rod": (0, 0.5), "p_aii": (0.25,), "g_h": (2.5,)},
     amplitudes=(0, 30, 40, 50),
     networks=2,
     window=100,
@@ -35,6 +35,14 @@ def test_a_cell_that_does_not_respond_has_no_measures():
         [sweep.dynamic_range(amplitudes, flat), *sweep.power_law(amplitudes, flat)]
     ).all()
     assert sweep.mean_and_error(np.array([1, np.nan, 3])) == (2, 1)
+
+
+def test_each_parameter_of_a_sweep_reaches_the_retina():
+    for parameter, link in (("p_rod", "rod-rod"), ("p_aii", "aii-aii")):
+        counts = [len(s.retina(0, (5, 6)).wiring[link]) for s in sweep.QUICK.series(parameter)]
+        assert counts[0] == 0 and (np.diff(counts) > 0).all()
+    rods = [s.retina(0, (5, 6)).layers["rod"].cell for s in sweep.QUICK.series("g_h")]
+    assert [rod.parameters["g_h"] for rod in rods] == [0, 2.5, 5]
 
 
 def test_untied_sweeps_leave_the_links_between_pathways_alone():

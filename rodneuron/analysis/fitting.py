@@ -38,9 +38,12 @@ def sampled(t: ArrayLike, traces: ArrayLike, name: str = "traces") -> tuple[Floa
 def paired(name: str, value: ArrayLike, x: Floats) -> Floats:
     """A value for each of `x`. NaN marks one that is missing."""
     try:
-        filled: Floats = np.ma.array(value, dtype=float).filled(np.nan)
+        given = np.ma.array(value)
+        filled: Floats = given.real.astype(float).filled(np.nan)
     except (TypeError, ValueError):
         raise BadTypeError(f"{name} must be a list of numbers") from None
+    if np.iscomplexobj(given):
+        raise BadTypeError(f"{name} must be real; give the magnitudes of complex numbers")
     missing = np.isnan(filled)
     values = checks.series(name, np.where(missing, 0, filled))
     if values.shape != x.shape:

@@ -159,6 +159,8 @@ def test_rlrc_fits_recover_the_circuit(values):
         analysis.rlrc_impedance_fit(F, np.abs(circuit.impedance(F))),
     ):
         assert [fit[name] for name in vars(circuit)] == pytest.approx(values, rel=0.01)
+    with pytest.raises(TypeError, match="magnitudes"):
+        analysis.rlrc_impedance_fit(F, circuit.impedance(F))
 
 
 def test_the_chirp_and_the_response_of_a_filter_to_it():

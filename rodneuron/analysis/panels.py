@@ -186,7 +186,9 @@ def family(x: ArrayLike, rows: Any, levels: Any, style: Style = "line") -> list[
 
 def same_scale(panels: Sequence[Panel]) -> list[Panel]:
     """`panels` with one range of y, so that they can be compared by eye."""
-    heights = np.concatenate([np.ravel(curve.y) for panel in panels for curve in panel.curves])
+    curves = [curve for panel in panels for curve in panel.curves]
+    ends = [np.add(c.y, np.outer([-1, 1], c.error)) for c in curves if c.error is not None]
+    heights = np.concatenate([*(np.ravel(curve.y) for curve in curves), *map(np.ravel, ends)])
     low, high = np.nanmin(heights), np.nanmax(heights)
     margin = 0.05 * (high - low)
     limits = low - margin, high + margin

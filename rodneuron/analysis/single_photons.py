@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from rodneuron import checks
 from rodneuron.analysis.measurement import Measurement, Quantity, Undefined, attempt, axis
-from rodneuron.analysis.panels import Curve, Panel
+from rodneuron.analysis.panels import Curve, Panel, family
 from rodneuron.checks import Floats
 from rodneuron.errors import BadValueError
 from rodneuron.results.stimulus_bars import Bar
@@ -103,11 +103,13 @@ def dim_flash(
         found[f"collecting_area{suffix}"] = Quantity(area, "µm²", why=why or "it needs `density`")
 
     time, bars = "time (ms)", [Bar("light", start, start)]
-    examples = [Curve(t, sweep) for sweep in sweeps[:4]]
+    examples = family(t, sweeps[:4], range(4))
     moments = [Curve(t, excess, "variance"), Curve(t, scale * mean**2, "mean², scaled", "dashed")]
     shown = [
         _histogram(amplitudes, values, unit),
-        Panel("The first four sweeps", time, f"response ({unit})", examples, bars=bars),
+        Panel(
+            "The first four sweeps", time, f"response ({unit})", examples, "", "sweep", bars=bars
+        ),
         Panel("Mean response", time, f"response ({unit})", [Curve(t, mean)], bars=bars),
         Panel("Variance above the noise", time, f"variance ({unit}²)", moments, bars=bars),
     ]

@@ -23,6 +23,7 @@ __all__ = ["deposit_network"]
 
 _LIT, _UNLIT = 26 * 30 + 11, 26 * 30 + 10
 _ONSET = 100  # ms
+_INNER = {"rod_bipolar": "rod bipolar", "aii": "AII", "cone_bipolar": "cone bipolar"}
 _AXES = {"p_rod": "rod coupling p_rod", "p_aii": "AII coupling p_aii", "g_h": "g_h (mS/cm²)"}
 _SITES = {RODS: ("Rods", "hyperpolarisation (mV)"), GANGLION: ("Ganglion cell", "spikes")}
 
@@ -54,27 +55,32 @@ def figure_1_values(t: Floats, lit: Floats, unlit: Floats, spikes: Floats) -> di
 def figure_1(tstop: float = 6500) -> Findings:
     """The deposit's own run."""
     retina, flash = deposit_network()
-    inner = {layer: retina.cells(layer)[0] for layer in ("rod_bipolar", "aii", "cone_bipolar")}
+    inner = [retina.cells(layer)[0] for layer in _INNER]
     (ganglion,) = retina.cells("ganglion")
-    cells = [_LIT, _UNLIT, *inner.values(), ganglion]
+    cells = [_LIT, _UNLIT, *inner, ganglion]
     result = simulate(retina, flash, *retina.deposit_start(), tstop=tstop, cells=cells)
     t, (lit, unlit, *others, _) = result.t, result["v"]
     assert result.spikes is not None
     photocurrent, spikes = _photocurrent(tstop), result.spikes[ganglion]
     rods = [Curve(t, lit, "lit rod (26, 11)"), Curve(t, unlit, "unlit rod (26, 10)")]
-    beyond = [Curve(t, v, f"{name} 0") for name, v in zip(inner, others, strict=True)]
-    rate = Curve(spikes[1:], 1000 / np.diff(spikes), style="points")
+    beyond = [Curve(t, v, name) for name, v in zip(_INNER.values(), others, strict=True)]
+    # The line at zero gives this panel the same span of time as the others.
+    rate = [
+        Curve(t[[0, -1]], [0, 0], style="dashed"),
+        Curve(spikes[1:], 1000 / np.diff(spikes), style="points"),
+    ]
     panels = [
         Panel("Photocurrent of a lit rod", "time (ms)", "current (pA)", [Curve(t, photocurrent)]),
         Panel("Neighbouring rods", "time (ms)", "voltage (mV)", rods),
-        Panel("Inner cells", "time (ms)", "voltage (mV)", beyond),
-        Panel("Ganglion cell", "spike time (ms)", "1/interval (Hz)", [rate]),
+        Panel("First cell of each inner layer", "time (ms)", "voltage (mV)", beyond),
+        Panel("Ganglion cell", "spike time (ms)", "1/interval (Hz)", rate),
     ]
     caption = (
         "Fig 1 (A, B) and the rest of the pathway (C, D): a 50 pA flash at 100 ms on 392 of "
         "1500 rods, with the wiring and the start of the authors' program."
     )
-    marked = [replace(panel, bars=stimulus_bars.of([flash])) for panel in panels]
+    bars = stimulus_bars.of(result.description["stimuli"])
+    marked = [replace(panel, bars=bars) for panel in panels]
     return Findings(figure_1_values(t, lit, unlit, spikes), [Figure("fig1", caption, marked)])
 
 

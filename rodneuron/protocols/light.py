@@ -191,12 +191,16 @@ def saturation(
             break
     times = analysis.saturation_time(traces.t, circulating(traces), criterion=criterion)
     line = analysis.saturation_slope(levels, times.data["saturation_time"], fit_from=fit_from)
+    # The window is long enough for any rod, so the plot ends once these responses have.
+    recovering = (np.abs(circulating(traces) - 1) > 0.01).any(axis=0)
+    end = round(1.2 * np.flatnonzero(recovering).max(initial=100))
+    drawn = replace(traces, t=traces.t[:end], data={"i_photo": traces.values[:, :end]})
     return Measurement(
         bench.title("Saturation"),
         responses(traces, "photons", levels, "R*")
         | quantities(times, trace="photons")
         | quantities(line),
-        [trace_panel("Saturating flashes", traces, levels, "R*"), *panels(line)],
+        [trace_panel("Saturating flashes", drawn, levels, "R*"), *panels(line)],
     )
 
 

@@ -1,7 +1,7 @@
 """A mosaic through time, as a GIF or an MP4."""
 
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from rodneuron.checks import Floats
 from rodneuron.descriptions.space.lattice import Lattice
 from rodneuron.errors import BadValueError, FileError
 from rodneuron.results import drawing
+from rodneuron.results.stimulus_bars import Bar
 
 _DPI = 120
 _BYTES_PER_FRAME = 1.3e6  # Pillow holds every frame of a GIF until the end
@@ -23,8 +24,9 @@ def write(
     times: Floats,
     quantity: str,
     fps: float,
+    bars: Sequence[Bar],
 ) -> None:
-    """Draw `frame(time)` at each of `times`, all on one scale."""
+    """Draw `frame(time)` at each of `times`, all on one scale, under the `bars` that are on."""
     from matplotlib import pyplot
 
     writer = _writer(files.as_path(path).suffix.lower(), len(times), fps)
@@ -37,14 +39,20 @@ def write(
         with files.replacing(path) as scratch:
             scratch.touch()
             with writer.saving(figure, scratch, _DPI):
-                for time in times:
+                for before, time in zip([times[0], *times[:-1]], times, strict=True):
                     show(frame(time))
-                    figure.axes[0].set_title(f"t = {time:g} ms", fontsize="medium")
+                    figure.axes[0].title.set(text=title(before, time, bars), x=0, ha="left")
                     writer.grab_frame()
     except subprocess.CalledProcessError as error:
         raise FileError(f"ffmpeg could not write {path}: {error.stderr}") from None
     finally:
         pyplot.close(figure)
+
+
+def title(before: float, time: float, bars: Sequence[Bar]) -> str:
+    """A frame's time, and the stimuli that have been on since the frame `before` it."""
+    on = (bar.label or bar.kind for bar in bars if bar.start <= time and bar.stop > before)
+    return ", ".join([f"t = {time:g} ms", *dict.fromkeys(on)])
 
 
 def _writer(suffix: str, count: int, fps: Any) -> Any:

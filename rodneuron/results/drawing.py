@@ -107,10 +107,14 @@ def traces(
         first = alike.setdefault(title.rpartition(".")[2], panel)
         if first is not panel:
             panel.sharey(first)
-        looks = [{"color": colour} for colour in shades(len(rows))]
-        if len(rows) == 1:
+        # Curves of one name, such as repeats of a flash, have one colour and one legend entry.
+        names = list(dict.fromkeys(legend))
+        looks = [{"color": colour} for colour in shades(len(names))]
+        if len(names) == 1:
             looks = [style.category(len(panel.lines))]
-        for row, name, look in zip(rows, legend, looks, strict=True):
+        for index, (row, name) in enumerate(zip(rows, legend, strict=True)):
+            look = looks[names.index(name)]
+            name = f"_{name}" if name in legend[:index] else name
             mean = row.mean(axis=0) if row.ndim == 2 else row
             if row.ndim == 2:
                 name, spread = f"{name}, mean ± SD", row.std(axis=0, ddof=int(len(row) > 1))

@@ -199,6 +199,8 @@ class Result:
         rows = drawing.typical(self._mean(shown[0])) if cells is None else self._rows(cells)
         panels = {self._label(name): [self[name][..., row, :] for row in rows] for name in shown}
         legend = [f"cell {cell}" for cell in self.cells[rows]]
+        if layers := exports.cell_coordinates(self, "cell").get("layer"):
+            legend = [f"{a}, {b}" for a, b in zip(legend, layers.values[rows], strict=True)]
         return drawing.traces(self.t, panels, legend, ax, self._bars())
 
     @checks.keywords
@@ -253,7 +255,7 @@ class Result:
             stride = checks.number("every", every, "positive") / self.description["sample"]
         times = self.t[:: round(min(max(stride, 1), len(self.t)))]
         frame = functools.partial(self.frame, name=name)
-        animation.write(path, self.lattice, frame, times, self._label(name), fps)
+        animation.write(path, self.lattice, frame, times, self._label(name), fps, self._bars())
 
     def _require_samples(self, on_lattice: bool = False) -> None:
         if not self.t.size:

@@ -15,7 +15,7 @@ from rodneuron.analysis.panels import Curve, Panel
 from rodneuron.data import Recording
 from rodneuron.descriptions.stimuli.noise import Noise
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
-from rodneuron.results import stimulus_bars, style
+from rodneuron.results import animation, stimulus_bars, style
 
 ALWAYS = (-math.inf, math.inf)
 LATTICE = rn.Grid(rn.Rod(), (1, 5)).lattice  # 40 µm from the first rod to the last
@@ -160,6 +160,37 @@ def test_names_are_not_joined_by_a_line_and_a_shape_is_one_level_of_a_family():
     lines = panels.figure([Panel("", "x", "y", curves, family="shape")]).axes[0].lines
     assert [line.get_linestyle() for line in lines] == ["None"] * 2
     assert np.array_equal([line.get_color() for line in lines], style.shades(2))
+
+
+def test_saturating_flashes_fill_their_plot():
+    found = protocols.saturation(rn.Cascade("gross2012"), [1e3, 1e4, 1e5])
+    longest, (line, *_) = found["saturation_time"].max(), found.plot().axes[0].lines
+    assert longest < 1000 * line.get_xdata()[-1] < 4 * longest < found["t"][-1]
+
+
+def test_a_frame_names_the_stimuli_since_the_last_one():
+    bars = stimulus_bars.of([rn.Flash(1, 12, 1), rn.CurrentStep(1, 15, 10)])
+    titles = [animation.title(time - 10, time, bars) for time in (10, 20, 30, 40)]
+    assert titles == ["t = 10 ms", "t = 20 ms, light, current", "t = 30 ms, current", "t = 40 ms"]
+
+
+def test_repeats_of_a_flash_have_one_colour_and_one_legend_entry():
+    flashes = {"strengths": [20, 10, 20], "strength_unit": "R*"}
+    (ax,) = Recording([0, 1], np.zeros((3, 2)), "pA", **flashes).plot().axes
+    assert np.array_equal([line.get_color() for line in ax.lines], style.shades(2)[[0, 1, 1]])
+    assert [entry.get_text() for entry in ax.get_legend().get_texts()] == ["10 R*", "20 R*"]
+
+
+def test_the_cells_of_a_circuit_are_named_by_layer():
+    circuit = rn.Circuit({"rods": rn.Rod(), "inner": rn.Neuron("publio2009/aii")}, [])
+    lines = rn.simulate(circuit, tstop=1).plot().axes[0].lines
+    assert [line.get_label() for line in lines] == ["cell 0, rods", "cell 1, inner"]
+
+
+def test_a_shared_scale_holds_the_error_bars():
+    curve = Curve([0, 1], [0, 1], error=[np.nan, 3])
+    low, high = panels.same_scale([Panel("", "x", "y", [curve])])[0].y_range
+    assert low < -2 and high > 4
 
 
 @pytest.mark.parametrize("eye", EYES, ids=["grey", "deuteranope", "protanope"])

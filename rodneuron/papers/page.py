@@ -36,6 +36,18 @@ thead th { border-bottom: 2px solid #888; }
 small { display: block; }
 figure { margin: 2rem 0; break-inside: avoid; }
 img { max-width: 100%; max-height: 60rem; }
+/* On a phone each claim is a block, so that its verdict stays in sight. */
+@media (max-width: 50rem) {
+  section table { min-width: 0; }
+  section thead { display: none; }
+  section :is(table, tbody, tr, th, td) { display: block; }
+  section tr { padding: .4rem 0; border-bottom: 1px solid #ddd; }
+  section :is(th, td) { padding: 0 .7rem; border: 0; }
+  section td:nth-child(3)::before { content: "Source says: "; color: #555; }
+  section td:nth-child(4)::before { content: "Computed: "; color: #555; }
+  section td:nth-child(5)::before { content: "Our tolerance: "; color: #555; }
+  .number { white-space: normal; }
+}
 """
 _INTRODUCTION = (
     "Every value under Computed comes from this run, and every verdict from comparing it with "

@@ -55,6 +55,13 @@ def test_examples_run(page, tmp_path, launcher):
         assert promised in printed
 
 
+def test_an_example_that_raises_fails(tmp_path, launcher):
+    page = tmp_path / "wrong.md"
+    page.write_text("```python\nimport rodneuron as rn\nrn.Rod('frog')\n```\n")
+    with pytest.raises(AssertionError, match="frog"):
+        test_examples_run(page, tmp_path, launcher)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=named)
 def test_links_resolve(page):
     for target, anchor in links(page):

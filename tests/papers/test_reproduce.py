@@ -64,6 +64,7 @@ def test_the_page_stands_alone_in_a_browser(output, tmp_path):
         assert "our completion" in tab.locator("tr.not-reproduced").inner_text()
         assert tab.evaluate("[...document.images].map(i => i.naturalWidth > 999)") == [True] * 2
         assert tab.evaluate("document.documentElement.scrollWidth") <= 390
+        assert tab.locator("td.verdict").first.bounding_box()["x"] < 300
     assert not errors
     assert [url for url in requests if not url.startswith("data:")] == [f"file://{alone}"]
 

@@ -1,6 +1,7 @@
 """What the measures share: checks of sampled data, and fits that know when they have failed."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +39,7 @@ def sampled(t: ArrayLike, traces: ArrayLike, name: str = "traces") -> tuple[Floa
 def paired(name: str, value: ArrayLike, x: Floats) -> Floats:
     """A value for each of `x`. NaN marks one that is missing."""
     try:
-        given = np.ma.array(value)
+        given: Any = np.ma.array(value)
         filled: Floats = given.real.astype(float).filled(np.nan)
     except (TypeError, ValueError):
         raise BadTypeError(f"{name} must be a list of numbers") from None

@@ -187,7 +187,7 @@ def family(x: ArrayLike, rows: Any, levels: Any, style: Style = "line") -> list[
 def same_scale(panels: Sequence[Panel]) -> list[Panel]:
     """`panels` with one range of y, so that they can be compared by eye."""
     curves = [curve for panel in panels for curve in panel.curves]
-    ends = [np.add(c.y, np.outer([-1, 1], c.error)) for c in curves if c.error is not None]
+    ends = [np.add(c.y, np.multiply([[-1], [1]], c.error)) for c in curves if c.error is not None]
     heights = np.concatenate([*(np.ravel(curve.y) for curve in curves), *map(np.ravel, ends)])
     low, high = np.nanmin(heights), np.nanmax(heights)
     margin = 0.05 * (high - low)

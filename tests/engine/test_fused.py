@@ -5,6 +5,7 @@ import pytest
 
 import rodneuron as rn
 from rodneuron.engine.mechanisms import compiler, fusion
+from rodneuron.engine.model import recipes
 from rodneuron.engine.plan import fusing
 from rodneuron.errors import CompileError
 from tests.support import mpi, needs_mpi
@@ -122,7 +123,7 @@ def test_a_retina(monkeypatch):
 def test_values_do_not_change_what_is_compiled_but_their_varying_does():
     def text(**parameters):
         plan = rn.engine.plan.planning.plan(rn.Grid(rn.Rod(**parameters), 2), tstop=1, dt=1)
-        return rn.engine.model.packing.fused(plan.job.network, plan.job.inputs)[0].text
+        return recipes.fused(plan.job.network, plan.job.inputs)[0]["inner"].text
 
     assert text() == text(g_h=1, block="i_kv") != text(g_h=[1, 2]) == text(g_h=[3, 0])
 
@@ -130,7 +131,7 @@ def test_values_do_not_change_what_is_compiled_but_their_varying_does():
 def test_a_varying_conductance_is_each_cells_own_under_channel_noise():
     rods = rn.Grid(rn.Rod(g_h=[1, 2]), 2)
     job = rn.engine.plan.planning.plan(rods, [rn.ChannelNoise()], tstop=1, dt=1).job
-    shared = rn.engine.model.packing.fused(job.network, job.inputs)[0].shared
+    shared = recipes.fused(job.network, job.inputs)[0]["inner"].shared
     assert not {"gbar_rn_ih", "gbar_rn_hcn"} & shared.keys()
 
 
@@ -138,7 +139,6 @@ def test_what_cannot_be_fused_or_compiled_takes_ordinary_sections(monkeypatch):
     monkeypatch.setattr(fusing, "FEWEST", 1)
     monkeypatch.setattr(fusing, "WORTH", 0)
     assert not fusion.possible(("rn_leak", "somebody_elses"))
-    assert not rn.simulate(rn.Rod(compartments=3), tstop=5, dt=1).solver["fused"]
 
     def fail(*_):
         raise CompileError("no compiler")

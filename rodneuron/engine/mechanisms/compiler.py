@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from pathlib import Path
 import platformdirs
 
 from rodneuron import files
-from rodneuron.engine.mechanisms import interpreter, vectorise
+from rodneuron.engine.mechanisms import fused_loops, fusion, interpreter, vectorise
 from rodneuron.errors import CompileError
 
 _SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
@@ -48,7 +48,9 @@ def cxx() -> str | None:
 
 def library_path(texts: Mapping[str, str], tuned: bool, stem: str = "libnrnmech") -> Path:
     """Where the build of these mechanisms belongs: a folder for them, and in it the compiler's."""
-    recipe = [Path(vectorise.__file__).read_text(), vectorise.flags()] if tuned else []
+    tuning = [vectorise, *[fused_loops] * _fused(texts)]
+    sources = [Path(module.__file__ or "").read_text() for module in tuning]
+    recipe = [*sources, vectorise.flags(_fused(texts))] if tuned else []
     key = _digest(sorted(texts.items()), recipe, platform.system(), platform.libc_ver())
     version = re.sub(r"[^\w.+]", "_", neuron_version())
     folder, name = cache_folder() / f"{version}-{platform.machine()}-{key}", stem + _SUFFIX
@@ -61,6 +63,10 @@ def library_path(texts: Mapping[str, str], tuned: bool, stem: str = "libnrnmech"
     program, *options = shlex.split(command)
     target = this_processor if re.search(r"\s-(m|x)", command) else "for-any"
     return folder / f"{_digest(shutil.which(program), options)}-{target}" / name
+
+
+def _fused(names: Iterable[str]) -> bool:
+    return any(name.startswith(fusion.PREFIX) for name in names)
 
 
 def _digest(*parts: object) -> str:
@@ -181,7 +187,12 @@ def _build(texts: Mapping[str, str], target: Path, tuned: bool) -> None:
     with BuildFolder(texts) as build:
         if tuned:
             rules = _translate(build, list(texts))
-            build.run(build.home / "bin/nrnivmodl", *vectorise.flags(), "mod", MAKEFILES=str(rules))
+            build.run(
+                build.home / "bin/nrnivmodl",
+                *vectorise.flags(_fused(texts)),
+                "mod",
+                MAKEFILES=str(rules),
+            )
         else:
             build.run(build.home / "bin/nrnivmodl", "mod")
         build.deliver(target)
@@ -193,15 +204,15 @@ def _translate(build: BuildFolder, names: list[str]) -> Path:
     for name in names:
         build.run(build.home / "bin/nocmodl", f"{name}.mod", "-o", build.output, within="mod")
         path = build.output / f"{name}.cpp"
-        code = vectorise.annotate(path.read_text())
+        code = vectorise.annotate(path.read_text(), _fused([name]))
         head, last_header, _ = code.partition('mechanism_range.hpp"\n')
         prelude = prelude or (head + last_header if last_header else "")
-        if prelude and code.startswith(prelude):
+        if prelude and len(names) > 1 and code.startswith(prelude):
             code = '#include "prelude.h"\n' + code.removeprefix(prelude)
         path.write_text(code)
     (build.output / "prelude.h").write_text(prelude)
     rules.write_text(
-        f"{' '.join(f'{name}.o' for name in names)}: prelude.h.gch\n"
+        f"{' '.join(f'{name}.o' for name in names)}: {'prelude.h.gch' * (len(names) > 1)}\n"
         "prelude.h.gch:\n\t$(CXXCOMPILE) $(INCLUDES) -fPIC -x c++-header prelude.h -o $@\n"
     )
     return rules

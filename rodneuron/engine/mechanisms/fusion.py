@@ -1,4 +1,4 @@
-"""Writes one point process that does the work of all of a cell's mechanisms, from their NMODL.
+"""Writes one mechanism that does the work of all those in a compartment, from their NMODL.
 
 Each name gains its mechanism's suffix, as NEURON would give it. The parts run in NEURON's own
 order, and pass calcium to each other as its ion would. docs/numerics.md says why this is faster.
@@ -23,29 +23,51 @@ _CONDUCTANCE = re.compile(r"CONDUCTANCE\s+(\w+)( +USEION +ca)?")
 _LOCAL = re.compile(r"LOCAL\b((?:.*,\s*\n)*.*)")
 _VOLTAGE = re.compile(r"\bv\b")
 _SOLVE = re.compile(r"SOLVE\s+\w+(?: +METHOD +\w+)?")
+_DIVISION = re.compile(r"/\s*([A-Za-z]\w*)\b(?!\s*[\^(\[])")
+_NEXT_LOOP = "loop = 0"  # where fused_loops.py ends one loop over the cells and begins another
+_HEARD = """
+VERBATIM
+static const double* voltages;
+ENDVERBATIM
+PROCEDURE hear_from(address) {
+VERBATIM
+voltages = (const double*) (sizeof(double)*(size_t) _laddress);
+ENDVERBATIM
+}
+FUNCTION heard(offset) {
+VERBATIM
+_lheard = voltages[(int) _loffset];
+ENDVERBATIM
+}
+"""
 
 
 @dataclass(frozen=True)
 class Recipe:
     """What to fuse. Cells that differ only in the values of their parameters share a build.
 
-    mechanisms: their suffixes, and JUNCTION if the cells have any.
+    mechanisms: their suffixes.
+    ports: how many junctions a cell can have.
     own: the parameters of which each cell has its own value. The others are shared.
     settings: the parameters that choose between forms of the equations, and their values.
     pointers: each POINTER, and the variable that it stands for.
-    copy: tells apart two kinds of cell in one run that would otherwise share their parameters.
+    copy: tells apart two compartments in one run that would otherwise share their parameters.
     """
 
     mechanisms: tuple[str, ...]
+    ports: int
     own: frozenset[str]
     settings: tuple[tuple[str, float], ...] = ()
     pointers: tuple[tuple[str, str], ...] = ()
-    copy: int = 0
+    copy: str = ""
 
 
 @dataclass(frozen=True)
 class Fused:
-    """A point process. `shared` has the defaults of its GLOBAL parameters, and `surface` (µm²)."""
+    """A density mechanism. `shared` has the defaults of its GLOBAL parameters.
+
+    Each name ends in its own mechanism's suffix, but for the junction's and `surface` (µm²).
+    """
 
     name: str
     text: str
@@ -69,50 +91,50 @@ def possible(mechanisms: tuple[str, ...]) -> bool:
 @functools.cache
 def fuse(recipe: Recipe) -> Fused:
     # NEURON takes what writes a concentration first, the rest by name, and point processes too.
-    writes_first = {s: "WRITE cai" not in sources.ours()[s] for s in recipe.mechanisms}
-    ordered = sorted(recipe.mechanisms, key=lambda suffix: (writes_first[suffix], suffix))
-    lines: dict[str, list[str]] = defaultdict(list)
-    shared = {"surface": 0.0}
+    suffixes = (*recipe.mechanisms, *[JUNCTION] * bool(recipe.ports))
+    ordered = sorted(suffixes, key=lambda name: ("WRITE cai" not in sources.ours()[name], name))
+    lines: dict[str, list[str]] = defaultdict(list, PARAMETER=["surface = 1"])
+    shared = {} if "surface" in recipe.own else {"surface": 1.0}
+    lines["NEURON"] += [] if shared else ["RANGE surface"]
     for suffix in ordered:
+        lines["BREAKPOINT"].append(_NEXT_LOOP)
+        lines["DERIVATIVE"].append(_NEXT_LOOP)
         for heading, line in _part(suffix, recipe, shared):
             lines[heading].append(line)
+    _multiply_by_reciprocals(lines, shared)
 
-    def each(heading: str, joint: str = "\n") -> str:
-        return joint.join(dict.fromkeys(lines[heading]))
+    def each(heading: str) -> str:
+        in_order = heading in ("BREAKPOINT", "DERIVATIVE")
+        return "\n".join(lines[heading] if in_order else dict.fromkeys(lines[heading]))
 
-    def total(heading: str) -> str:
-        return " +\n".join(lines[heading]) or "0"
-
-    local = ",\n".join(["change", *lines["LOCAL"]])  # nocmodl limits the length of a line
+    local = ",\n".join(["loop", *lines["LOCAL"]])  # nocmodl limits the length of a line
     text = f"""
 NEURON {{
-POINT_PROCESS @ THREADSAFE NONSPECIFIC_CURRENT total
+SUFFIX @ THREADSAFE NONSPECIFIC_CURRENT total
 {each("NEURON")}
 }}
 UNITS {{ {each("UNITS")} }}
 CONSTANT {{ {each("CONSTANT")} }}
-PARAMETER {{ surface = 0 {each("PARAMETER")} }}
+PARAMETER {{ {each("PARAMETER")} }}
 ASSIGNED {{ v dt total slope_total ica slope_ca v_before {each("ASSIGNED")} }}
 STATE {{ {each("STATE")} }}
 INITIAL {{ {each("INITIAL")} }}
 BREAKPOINT {{
+LOCAL loop
 {each("SOLVE")}
 SOLVE states METHOD cnexp
 CONDUCTANCE slope_total
-{each("BREAKPOINT")}
-ica = {total("calcium current")}
-slope_ca = {total("calcium slope")}
 v_before = v
-total = 0.01*surface*({total("current")}) + {total("junction")}
-slope_total = 0.01*surface*({total("slope")})
+total = 0 slope_total = 0 ica = 0 slope_ca = 0
+{each("BREAKPOINT")}
 }}
 DERIVATIVE states {{
 LOCAL {local}
 : As NEURON does for an ion under secondorder = 2.
-change = v - v_before
-ica = ica + slope_ca*change/2
+ica = ica + slope_ca*(v - v_before)/2
 {each("DERIVATIVE")}
 }}
+{_HEARD * bool(recipe.ports)}
 {each("blocks")}
 """
     name = PREFIX + hashlib.sha256(f"{recipe.copy}{text}".encode()).hexdigest()[:12]
@@ -126,7 +148,7 @@ def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tup
     for name, value in re.findall(r"DEFINE\s+(\w+)\s+(\d+)", text):
         text = re.sub(rf"\b{name}\b", value, text)
     if suffix == JUNCTION:
-        text = _plain_junction(text)
+        text = _plain_junction(text, recipe.ports)
     interface = nmodl.bodies(text, "NEURON")
     declared = {
         match[1]: (kind, match[2] or "", match[3])
@@ -168,21 +190,23 @@ def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tup
         ("UNITS", line) for line in re.findall(r"\b\w+ *= *\(.*", nmodl.bodies(text, "UNITS"))
     )
 
+    sums = [("total", names[name]) for name in listed["NONSPECIFIC_CURRENT"]]
+    sums += [(total, names["ica"]) for total in ("total", "ica") if carries_calcium]
+    sums += [("total", "100*i/surface")] * (suffix == JUNCTION)
     for block in nmodl.blocks(text):
         body = renamed(block.body)
         if block.kind in ("INITIAL", "BREAKPOINT"):
             # nocmodl takes only one cnexp. What is solved without a method draws noise for it.
             yield from (("SOLVE", line) for line in _SOLVE.findall(body) if "METHOD" not in line)
             for slope, of_calcium in _CONDUCTANCE.findall(body) if tail else ():
-                yield "slope", slope
-                yield from [("calcium slope", slope)] * bool(of_calcium)
+                sums += [("slope_total", slope), *[("slope_ca", slope)] * bool(of_calcium)]
             body, name = (
                 _CONDUCTANCE.sub("", _SOLVE.sub("", body)),
                 f"{block.kind.lower()}_{suffix}",
             )
             if body.strip():
                 # Only BREAKPOINT itself sees the present v, so it is handed on.
-                yield block.kind, f"{name}(v)"
+                yield block.kind, f"{name}({'v' if block.kind == 'INITIAL' else 'v_before'})"
                 yield "blocks", f"PROCEDURE {name}(v_now) {{{_VOLTAGE.sub('v_now', body)}}}"
         elif block.kind == "DERIVATIVE":
             yield from (("LOCAL", names[name]) for name in local)
@@ -193,19 +217,27 @@ def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tup
             )
             head = renamed(f"({', '.join(arguments)})")
             yield "blocks", f"{block.kind} {names[block.name]}{head} {{{body}}}"
-    for name in listed["NONSPECIFIC_CURRENT"] + ["ica"] * carries_calcium:
-        yield "current", names[name]
-    yield from [("calcium current", names.get("ica", ""))] * carries_calcium
-    yield from [("junction", "i")] * (not tail)
+    yield from (("BREAKPOINT", f"{total} = {total} + {term}") for total, term in sums)
 
 
-def _plain_junction(text: str) -> str:
+def _multiply_by_reciprocals(lines: dict[str, list[str]], shared: dict[str, float]) -> None:
+    """Division is slow, and the reciprocal of a shared parameter serves all cells."""
+
+    def product(division: re.Match[str]) -> str:
+        return f"*(1/{division[1]})" if division[1] in shared else division[0]
+
+    for heading in ("blocks", "DERIVATIVE", "BREAKPOINT"):
+        lines[heading] = [_DIVISION.sub(product, line) for line in lines[heading]]
+
+
+def _plain_junction(text: str, ports: int) -> str:
     """The junction without what would keep its loop from vectorising: arrays, and CVODE's branch.
 
-    gj[0] becomes gj0, and so on. All entries are parameters, so that unused ports can be shared.
+    gj[0] becomes gj0, and so on. vgap[0] is `from0` numbers past the address given to `hear_from`.
     """
     text = re.sub(r"if \((continuous|clock == before)\)", "if (0)", text)
-    declaration = re.compile(r"(?m)^ *(\w+)\[(\d)\] +\(\w+\) *$")
-    entries = [f"{n}{k} = 0" for n, size in declaration.findall(text) for k in range(int(size))]
-    text = re.sub(r"\[(\d)\]", r"\1", declaration.sub("", text))
-    return text + f"PARAMETER {{ {' '.join(entries)} }}"
+    text = re.sub(r"(?m)^ *\w+\[\d\] +\(\w+\) *$", "", text)
+    text = re.sub(rf"\+ gj\[[{ports}-9]\](\*\(.*?\))?", "", text)
+    text = re.sub(r"\[(\d)\]", r"\1", re.sub(r"vgap\[(\d)\]", r"heard(from\1)", text))
+    entries = " ".join(f"gj{port} from{port}" for port in range(ports))
+    return text + f"ASSIGNED {{ {entries} }}"

@@ -46,7 +46,8 @@ def foreign(mechanisms: Iterable[Mechanism]) -> dict[str, str]:
 
 def load_generated(texts: Mapping[str, str]) -> None:
     """Load mechanisms that were generated from the package's, compiling each that is new."""
-    neuron()
+    if not hasattr(neuron(), "RnHeard"):
+        _load(compiler.library(sources.support(), tuned=False))
     for name, text in texts.items():
         _ensure({name: text}, tuned=True)
 
@@ -98,12 +99,15 @@ def _ensure(texts: Mapping[str, str], tuned: bool) -> None:
     if _verified.issuperset(texts.items()):
         return
     if missing := _missing(texts):
-        path = compiler.library(missing, tuned)
-        try:
-            interpreter().nrn_load_dll(str(path))
-        except RuntimeError as error:
-            raise CompileError(f"NEURON cannot load {path}: {error}") from None
+        _load(path := compiler.library(missing, tuned))
         if len(loaded_code(missing)) < len(missing):
             raise CompileError(f"NEURON cannot load {path}; delete its folder to compile afresh")
-        _libraries.append(path)
     _verified.update(texts.items())
+
+
+def _load(path: Path) -> None:
+    try:
+        interpreter().nrn_load_dll(str(path))
+    except RuntimeError as error:
+        raise CompileError(f"NEURON cannot load {path}: {error}") from None
+    _libraries.append(path)

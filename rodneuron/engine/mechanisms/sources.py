@@ -29,6 +29,14 @@ def ours() -> dict[str, str]:
     return {name_of(text): text for text in texts}
 
 
+@functools.cache
+def support() -> dict[str, str]:
+    """The text of what fused cells need beside their own mechanisms, by file."""
+    return {
+        path.stem: path.read_text() for path in Path(__file__).with_name("support").glob("*.mod")
+    }
+
+
 def foreign(mechanism: Mechanism) -> str:
     """The text of a user's mechanism, checked against its description."""
     text = expanded(Path(mechanism.source or ""))

@@ -6,6 +6,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from rodneuron.engine.mechanisms import fused_loops
+
 # NRNGPU makes nocmodl's code call exp directly, not NEURON's checked wrapper.
 _PORTABLE = "-O3 -DNDEBUG -DNRNGPU=1 -fno-math-errno -fno-trapping-math"
 
@@ -19,15 +21,6 @@ __attribute__((simd("notinbranch"), const)) double pow(double, double) noexcept;
 
 _STATE_LOOP = re.compile(
     r"^(static void nrn_state\([^;{]*\{.*?)^(for \(size_t _iml = 0;)", re.MULTILINE | re.DOTALL
-)
-_CURRENT_LOOP = re.compile(
-    r"^(static void nrn_cur\([^;{]*\{.*?)^(for \(_iml = 0;.*?)^(?= _g \*=)",
-    re.MULTILINE | re.DOTALL,
-)
-_NOISE_AND_STATES = re.compile(
-    r"(#pragma GCC ivdep\n)(for \(size_t _iml = 0;[^{]*\{[^{]*\{)(.*?\(_threadargs_\);.*?)"
-    r"(\{\s+states\(_threadargs_\);)",
-    re.DOTALL,
 )
 _LOOP_FUNCTION = re.compile(
     r"^static void (nrn_(?:cur|jacob|state))\([^;{]*\{.*?(?=^static void )",
@@ -56,35 +49,28 @@ def has_avx2() -> bool:
     return {"avx2", "fma"} <= processor_features() and platform.libc_ver()[0] == "glibc"
 
 
-def flags() -> list[str]:
-    """Arguments for nrnivmodl."""
+def flags(fused: bool = False) -> list[str]:
+    """Arguments for nrnivmodl. Only fused cells are many enough to gain from AVX-512."""
     if not has_avx2():
         return ["-incflags", _PORTABLE]
     simd = f"{_PORTABLE} -mavx2 -mfma -fno-semantic-interposition"
+    if fused:
+        simd += " --param max-unswitch-insns=400 --param loop-max-datarefs-for-datadeps=20000"
+        simd += " --param vect-epilogues-nomask=0"
+    if fused and {"avx512f", "avx512dq", "avx512vl"} <= processor_features():
+        simd += " -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512"
     return ["-incflags", simd, "-loadflags", "-lmvec"]
 
 
-def annotate(code: str) -> str:
+def annotate(code: str, fused: bool = False) -> str:
     """Tell the compiler what it cannot prove of nocmodl's C++: instances are independent."""
     code = _LOOP_FUNCTION.sub(_without_extracellular, code)
     if not has_avx2():
         return code
     code = _SET_UP.sub(r'\1 __attribute__((optimize("O0"))) ', code)
-    code = _STATE_LOOP.sub(r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2", code)
-    return _VECTOR_MATH + (_split_loops(code) if "_rhs = total;" in code else code)
-
-
-def _split_loops(code: str) -> str:
-    """Give what keeps a fused cell's loops from vectorising a loop of its own.
-
-    That is the drawing of random numbers, and the adding of currents to NEURON's nodes.
-    """
-    code = _CURRENT_LOOP.sub(
-        r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2}\n"
-        r"for (_iml = 0; _iml < _cntml; ++_iml) {\n_rhs = total;\n",
-        code,
-    )
-    return _NOISE_AND_STATES.sub(r"\2\3}}\n\1\2\4", code)
+    if fused:
+        return _VECTOR_MATH + fused_loops.rewrite(code)
+    return _VECTOR_MATH + _STATE_LOOP.sub(r"__attribute__((flatten)) \1#pragma GCC ivdep\n\2", code)
 
 
 def _without_extracellular(function: re.Match[str]) -> str:

@@ -10,13 +10,14 @@ from rodneuron.descriptions.inputs.inputs import Drive, Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.stimuli import initial
 from rodneuron.engine.mechanisms.loader import neuron
-from rodneuron.engine.model import changes, noise, tiling
-from rodneuron.engine.model.packing import PackedSections
+from rodneuron.engine.model import changes, noise, packing, recipes, tiling
+from rodneuron.engine.model.junctions import FusedJunctions, Junctions
+from rodneuron.engine.model.packing import FusedSections
 from rodneuron.engine.model.ports import Location, Port
 from rodneuron.engine.model.sections import Sections, entries, set_each
 from rodneuron.engine.model.state import State, apply_background
 from rodneuron.engine.model.transfers import Transfers
-from rodneuron.engine.process import host
+from rodneuron.engine.process import host, memory
 from rodneuron.engine.process.host import Pointers
 
 _FEW = 64  # cells
@@ -26,7 +27,13 @@ class Assembly:
     """NEURON objects for a network or tile. Point processes are `points[place][cell]`."""
 
     def __init__(
-        self, network: Network, inputs: Inputs, rest: State, name: str = "rn", fused: bool = False
+        self,
+        network: Network,
+        inputs: Inputs,
+        rest: State,
+        name: str = "rn",
+        fused: bool = False,
+        threads: int = 1,
     ) -> None:
         rest = rest.moved(initial.voltages(inputs))
         self.network, self.inputs, self.rest = network, inputs, rest
@@ -34,23 +41,19 @@ class Assembly:
         self.ports: list[Port] = []
         self.noises = [one for p in network.populations for one in noise.placements(p, inputs)]
         self.clamped = inputs.clamped[network.present[inputs.clamped]]
-        self.strips: list[list[Ints]] = []
+        self.strips = tiling.strips(network, threads, packing.PER_SECTION if fused else 1)
         self._anchors: dict[int, Any] = {}
-
-        def offer_voltages(made: Sections) -> None:
-            # NEURON finds a source by searching every variable of its section, so do it first.
-            self.transfers = Transfers(network, made)
-
+        kinds = recipes.fused(network, inputs) if fused else None
         self.sections = (
-            PackedSections(network, inputs, offer_voltages) if fused else Sections(network, name)
+            FusedSections(network, kinds, self._offer) if kinds else Sections(network, name)
         )
         try:
             apply_background(network, self.sections, inputs.background)
             rest.impose(network, self.sections)
             for placed in self.noises:
                 noise.insert(placed, inputs, self.sections)
-            if not fused:
-                offer_voltages(self.sections)
+            if not kinds:
+                self._offer(self.sections)
             self._connect()
             self._attach()
             self.ports += changes.ports(network, inputs, lambda at: self.pointers([at]).read())
@@ -58,10 +61,29 @@ class Assembly:
             self.free()
             raise
 
+    def _offer(self, made: Sections) -> None:
+        """Share the cells out among the threads, and offer their voltages to the junctions.
+
+        Fused cells do this before they have a mechanism: NEURON finds a source by searching every
+        variable of its section, and threads decide where the variables are.
+        """
+        if len(self.strips) > 1:
+            # Neighbouring cells stay together, where NEURON would deal them out in turn.
+            host.context().nthread(len(self.strips))
+            for thread, runs in enumerate(self.strips):
+                roots = [root for cells in runs for root in made.roots(cells)]
+                host.context().partition(thread, neuron().SectionList(roots))
+        junctions = (
+            FusedJunctions(self.network, made, self.strips)
+            if isinstance(made, FusedSections)
+            else Junctions(self.network)
+        )
+        self.transfers = Transfers(self.network, made, junctions)
+
     def _connect(self) -> None:
         transfers = self.transfers
         transfers.couple()
-        self.points |= {f"gap{k}": layer for k, layer in enumerate(transfers.junctions.layers)}
+        self.points |= {f"gap{k}": layer for k, layer in transfers.junctions.layers.items()}
         for index, group in enumerate(self.network.synapses):
             here = self.network.present[group.post]
             segments = list(self.sections.segments("inner", group.post[here]))
@@ -149,6 +171,15 @@ class Assembly:
 
     def pointers(self, locations: list[Location]) -> Pointers:
         """The variables of `locations`, end to end."""
+        if isinstance(fused := self.sections, FusedSections):
+            memory.settle()
+            found = [
+                memory.addresses(self._references(at))
+                if at.place in self.points
+                else fused.addresses(at.place, at.cells, at.variable, at.index)
+                for at in locations
+            ]
+            return memory.Addressed(np.concatenate([np.empty(0, np.int64), *found]))
         references = (
             reference for location in locations for reference in self._references(location)
         )
@@ -180,15 +211,6 @@ class Assembly:
     def aim_clamps(self, second_order: bool) -> None:
         """Tell the clamps which fixed-step method they are under."""
         self.assign("clamp", self._ideal, "midpoint", float(second_order))
-
-    def partition(self, threads: int) -> None:
-        """Give each thread neighbouring cells, where NEURON would deal them out in turn."""
-        self.strips = tiling.strips(self.network, threads, self.sections.per_section)
-        if len(self.strips) > 1:
-            host.context().nthread(len(self.strips))
-            for thread, runs in enumerate(self.strips):
-                roots = [root for cells in runs for root in self.sections.roots(cells)]
-                host.context().partition(thread, neuron().SectionList(roots))
 
     def free(self, may_clear: bool = True) -> None:
         """Remove everything. Under MPI, transfers may be cleared only by all ranks at once."""

@@ -7,10 +7,13 @@ import numpy as np
 
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.networks.network import Network
+from rodneuron.engine.mechanisms.loader import neuron
+from rodneuron.engine.model.packing import JUNCTIONS, FusedSections
 from rodneuron.engine.model.sections import Sections, entries, set_each, together
-from rodneuron.engine.process import host
+from rodneuron.engine.process import host, memory
 
 PORTS = 6  # as in rn_gap.mod
+_SLOTS = 64  # as in rn_heard.mod
 
 
 class Junctions:
@@ -20,32 +23,30 @@ class Junctions:
     `sources` has the neighbour across each of those sides.
     """
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._cells, self.sources, _, self._ranks = network.half_junctions
-        self.layers: list[np.ndarray] = []
+    def __init__(self, network: Network, first_layer: int = 0) -> None:
+        self._network, self._first_layer = network, first_layer
+        self._cells, self.sources, self._g, self._ranks = network.half_junctions
+        self.layers: dict[int, np.ndarray] = {}
 
     def create(self, sections: Sections) -> None:
         network = self._network
-        for layer in range(self._ranks.max(initial=-1) // PORTS + 1):
+        for layer in range(self._first_layer, self._ranks.max(initial=-1) // PORTS + 1):
             own = self._cells[self._ranks == layer * PORTS]
-            self.layers.append(np.full(network.size, None, object))
-            self.layers[layer][own] = sections.junctions(own, layer, network.stiffness)
-        self._write("gj", network.half_junctions[2] / 1000)
+            self.layers[layer] = points = np.full(network.size, None, object)
+            points[own] = np.fromiter(map(neuron().RnGap, sections.segments("inner", own)), object)
+            set_each(points[own], "stiffness", network.stiffness)
+        self._write("gj", self._g / 1000)
 
     def _ports(self) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
         """For each port in use: a mask of the sides that it serves, their points, its number."""
-        for rank in range(self._ranks.max(initial=-1) + 1):
+        for rank in range(self._first_layer * PORTS, self._ranks.max(initial=-1) + 1):
             sides, (layer, port) = self._ranks == rank, divmod(rank, PORTS)
             yield sides, self.layers[layer][self._cells[sides]], port
 
     def _write(self, variable: str, values: Floats) -> None:
         for sides, points, port in self._ports():
-            if hasattr(points[0], f"{variable}{port}"):
-                set_each(points, f"{variable}{port}", values[sides])
-            else:
-                for point, value in together(points, values[sides]):
-                    getattr(point, variable)[port] = value
+            for point, value in together(points, values[sides]):
+                getattr(point, variable)[port] = value
 
     def first_target(self) -> Any:
         return self.layers[0][self._cells[0]]._ref_vgap[0]
@@ -58,18 +59,70 @@ class Junctions:
             for _, points, port in self._ports()
         ]
         # Cell by cell, which is the order of NEURON's memory and so makes each transfer cheaper.
-        for rank, source in together(self._ranks, ids):
+        ranks = self._ranks - self._first_layer * PORTS
+        for rank, source in together(ranks[ranks >= 0], ids[ranks >= 0]):
             target(*next(voltages[rank]), source)
 
     def preset(self, voltage: Floats) -> None:
         """Fill in the neighbours' voltages from each cell's."""
         self._write("vgap", voltage[self.sources])
 
+    def clear(self) -> None:
+        self.layers.clear()
+
     def silence(self) -> None:
         """Switch every junction off for good."""
-        for layer in self.layers:
+        for layer in self.layers.values():
             for gap in layer.tolist():
                 if gap is not None and gap.has_loc():
                     for port in range(PORTS):
                         gap.gj[port] = 0
                     gap.predicted = gap.predicted1 = gap.ohmic1 = gap.ohmic2 = 0
+
+
+class FusedJunctions(Junctions):
+    """The junctions of fused cells, which hold their first layer themselves.
+
+    Each thread has a voltage transferred once, however many of its junctions hear it.
+    """
+
+    def __init__(self, network: Network, sections: FusedSections, strips: list[list[Ints]]) -> None:
+        super().__init__(network, first_layer=1)
+        self._sections, self._strips, self._receivers = sections, strips, list[Any]()
+
+    def listen(self, ids: Ints) -> None:
+        super().listen(ids)
+        if not ids.size:
+            return
+        sections, thread = self._sections, np.zeros(self._network.size, np.int16)
+        for number, runs in enumerate(self._strips):
+            thread[np.concatenate(runs)] = number
+        fused, slots = self._ranks < PORTS, np.zeros(len(ids), np.int32)
+        for number in np.flatnonzero(np.bincount(thread[self._cells])):
+            sides = fused & (thread[self._cells] == number)
+            slots[sides] = self._receive(ids[sides], self._cells[sides.argmax()])
+        memory.settle()
+        starts = memory.addresses(receiver._ref_heard[0] for receiver in self._receivers)
+        sections.hear_from(first := int(starts.min()))
+        for port in range(min(self._ranks.max(initial=-1) + 1, PORTS)):
+            (sides,) = np.nonzero(self._ranks == port)
+            cells, (receiver, slot) = self._cells[sides], np.divmod(slots[sides], _SLOTS)
+            sections.assign(JUNCTIONS, cells, f"from{port}", starts[receiver] - first + slot)
+            sections.assign(JUNCTIONS, cells, f"gj{port}", self._g[sides] / 1000)
+
+    def _receive(self, ids: Ints, cell: int) -> Ints:
+        """Have those voltages delivered to the thread of `cell`, and return the slot of each."""
+        lowest, before = ids.min(), len(self._receivers) * _SLOTS
+        needed = np.bincount(ids - lowest).astype(bool)
+        heard, target = lowest + np.flatnonzero(needed), host.context().target_var
+        (segment,) = self._sections.segments("inner", np.array([cell]))
+        for start in range(0, len(heard), _SLOTS):
+            self._receivers.append(receiver := neuron().RnHeard(segment))
+            slots = receiver._ref_heard
+            for slot, source in enumerate(heard[start : start + _SLOTS].tolist()):
+                target(receiver, slots[slot], source)
+        return (before - 1 + np.cumsum(needed))[ids - lowest]
+
+    def clear(self) -> None:
+        super().clear()
+        self._receivers.clear()

@@ -51,8 +51,7 @@ class Sections:
                 self._create(population, part, name)
             if when_bare:
                 when_bare(self)
-            for population, part in parts:
-                self._furnish(population.members, part)
+            self._furnish(parts)
         except BaseException:
             self.delete()
             raise
@@ -81,10 +80,11 @@ class Sections:
             if part.parent:
                 section.connect(self[part.parent][cell](part.end))
 
-    def _furnish(self, cells: Ints, part: Compartment) -> None:
-        for suffix in part.suffixes:
-            self.insert(part.name, cells, suffix)
-        self.set_values(cells, part)
+    def _furnish(self, parts: list[tuple[Population, Compartment]]) -> None:
+        for population, part in parts:
+            for suffix in part.suffixes:
+                self.insert(part.name, population.members, suffix)
+            self.set_values(population.members, part)
 
     def set_values(self, cells: Ints, part: Compartment, before: Compartment | None = None) -> None:
         """Give new sections the values of `part`, or sections that have those of `before`."""
@@ -140,12 +140,6 @@ class Sections:
         """The random stream of a density mechanism in each of those cells."""
         return (getattr(segment, suffix).stream for segment in self.segments(place, cells))
 
-    def junctions(self, cells: Ints, layer: int, stiffness: float) -> np.ndarray:
-        """A new RnGap in each of those cells, which have `layer` of them already."""
-        made = np.fromiter(map(loader.neuron().RnGap, self.segments("inner", cells)), object)
-        set_each(made, "stiffness", stiffness)
-        return made
-
     def roots(self, cells: Ints) -> list[Any]:
         """The sections that all the others of those cells hang from."""
         return list(self["inner"][cells])
@@ -158,6 +152,9 @@ class Sections:
         """One run of pointers for each (place, cells, variable), end to end."""
         references = (reference for target in targets for reference in self.references(*target))
         return Pointers(references, sum(len(cells) for _, cells, _ in targets))
+
+    def confirm(self) -> None:
+        """Pointers follow a variable wherever NEURON moves it, so there is nothing to check."""
 
     def release(self, compartment: str, cells: Ints) -> list[Any]:
         """Hand sections over, so that `delete` spares them."""
@@ -182,13 +179,9 @@ def set_each(objects: Iterable[Any], variable: str, value: Value) -> None:
 
 
 def entries(points: np.ndarray, variable: str, index: int | None) -> Iterator[Any]:
-    """A pointer to `variable`, or to one entry of it, in each point process.
-
-    A fused cell has a variable for each entry of its junction's arrays: gj0 for gj[0].
-    """
-    if index is None or (len(points) and hasattr(points[0], f"{variable}{index}")):
-        return map(attrgetter(f"_ref_{variable}{'' if index is None else index}"), points)
-    return (getattr(point, f"_ref_{variable}")[index] for point in points)
+    """A pointer to `variable`, or to one entry of it, in each point process."""
+    found = map(attrgetter(f"_ref_{variable}"), points)
+    return found if index is None else (array[index] for array in found)
 
 
 def together(*arrays: np.ndarray) -> Iterator[Any]:

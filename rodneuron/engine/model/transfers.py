@@ -40,14 +40,14 @@ class Transfers:
     _next_id: ClassVar[int] = _FIRST_ID
     _guard: ClassVar[Any] = None  # has finitialize call `forget_deleted` while any is retired
 
-    def __init__(self, network: Network, made: Sections) -> None:
+    def __init__(self, network: Network, made: Sections, junctions: Junctions) -> None:
         self._network, self._sections = network, made
         # Each listener, with the voltages that it and its twins on other ranks hear.
         self._links: list[tuple[Junctions | SynapsePoints, Ints]] = []
         self._parked: list[Any] = []
         self._last_id = 0
         self.synapses: list[SynapsePoints] = []
-        self.junctions = Junctions(network)
+        self.junctions = junctions
         self._coupled = np.flatnonzero(network.coupling)
         self._junction_ids = self._offer(self.junctions, self._coupled)
 
@@ -225,7 +225,7 @@ class Transfers:
 
     def _delete(self) -> None:
         Transfers._retired.remove(self)
-        self.junctions.layers.clear()
+        self.junctions.clear()
         self.synapses.clear()
         self._links.clear()
         while self._parked:

@@ -1,18 +1,20 @@
 """Whether a run takes fused cells, which must repay their compiling. docs/numerics.md has more."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from rodneuron import machine
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network
-from rodneuron.engine.mechanisms import compiler
-from rodneuron.engine.model import packing
+from rodneuron.engine.mechanisms import compiler, sources
+from rodneuron.engine.model import recipes
 from rodneuron.engine.process import ranks
 from rodneuron.engine.run.job import Job
 from rodneuron.errors import CompileError
 
 FEWEST = 200  # cells
+_WHAT = "fused cells for large models"
 _ALWAYS = 50_000  # cells
 WORTH = 2.5  # seconds
 _PER_CELL, _PER_JUNCTION = 1900, 400  # bytes, beside a cell's own numbers
@@ -23,11 +25,14 @@ _forgone: Counter[tuple[str, ...]] = Counter()  # ms that fusing would have save
 
 def memory(network: Network, inputs: Inputs, may_fuse: bool) -> float:
     """Roughly, the bytes that the cells of a run will take."""
-    kinds = packing.fused(network, inputs) if may_fuse and network.size >= _ALWAYS else None
+    kinds = recipes.fused(network, inputs) if may_fuse and network.size >= _ALWAYS else None
     if kinds is None:
         return network.compartment_count * machine.BYTES_PER_COMPARTMENT
-    counts = (len(population.members) for population in network.populations)
-    cells = sum(n * (_PER_CELL + 8 * kind.size) for n, kind in zip(counts, kinds, strict=True))
+    cells = sum(
+        len(population.members) * part.segments * (_PER_CELL + 8 * own[part.name].size)
+        for population, own in zip(network.populations, kinds, strict=True)
+        for part in population.sections
+    )
     return cells + _PER_JUNCTION * len(network.bonds)
 
 
@@ -40,19 +45,24 @@ def settled(job: Job, dt: float, wanted: bool | None) -> tuple[Job, tuple[str, .
 
 
 def _compiled(job: Job, dt: float, needed: bool) -> tuple[bool, tuple[str, ...]]:
-    kinds = packing.fused(job.network, job.inputs)
+    kinds = recipes.fused(job.network, job.inputs)
     if kinds is None:
         return False, ()
-    texts, key = [{kind.name: kind.text} for kind in kinds], tuple(kind.name for kind in kinds)
-    if all(compiler.library_path(text, tuned=True).exists() for text in texts):
+    texts = {kind.name: kind.text for own in kinds for kind in own.values()}
+    builds, key = (
+        [(sources.support(), False), *(({k: v}, True) for k, v in texts.items())],
+        tuple(texts),
+    )
+    missing = [build for build in builds if not compiler.library_path(*build).exists()]
+    if not missing:
         return True, ()
     steps = job.recording.times[-1] / dt
     _forgone[key] += round(1000 * job.network.size * (_SAVED_PER_CELL + steps * _SAVED_PER_STEP))
     if _forgone[key] < 1000 * WORTH and not needed:
         return False, ()
     try:
-        for text in texts:
-            compiler.library(text, tuned=True, what="a fused cell for large models")
+        with ThreadPoolExecutor(machine.cores()) as pool:
+            list(pool.map(lambda build: compiler.library(*build, _WHAT), missing))
     except CompileError as error:
         return False, (f"this run takes ordinary sections, which are slower and larger: {error}",)
     return True, ()

@@ -62,12 +62,12 @@ def built(job: Job, solver: Solver) -> Iterator["Model"]:
     """The job's cells in NEURON, ready for `solver` or for any that differs only in its step."""
     with ExitStack() as cleanup:
         cleanup.enter_context(host.borrowed())
-        assembly = Assembly(job.network, job.inputs, job.rest, fused=job.fused and bool(solver.dt))
+        fused, threads = job.fused and bool(solver.dt), solver.backend.threads
+        assembly = Assembly(job.network, job.inputs, job.rest, fused=fused, threads=threads)
         if job.fused:
             # NEURON would keep the room of these cells, which cells of another kind cannot use.
             cleanup.callback(host.cvode().poolshrink, 1)
         cleanup.callback(assembly.free)
-        assembly.partition(solver.backend.threads)
         assembly.transfers.commit()
         loop, chunk = _loop(job, solver)
         locations = _readout(job, solver, 0).locations

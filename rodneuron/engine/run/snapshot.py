@@ -57,8 +57,12 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
         for place in (place for part in population.sections for place in part.places):
             yield Location(place, cells, "v")
             for suffix in assembly.sections.suffixes(place, cells):
-                for variable in _changing(suffix):
-                    yield Location(place, cells, *variable)
+                for variable, index in _changing(suffix):
+                    if suffix.startswith(fusion.PREFIX):
+                        variable = variable.removesuffix(f"_{suffix}")
+                    # Where a junction finds its neighbour differs from one run to the next.
+                    if not variable.startswith("from"):
+                        yield Location(place, cells, variable, index)
     for placed in assembly.noises:
         if placed.suffix == FLICKER:
             yield Location(
@@ -66,10 +70,8 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
             )
     for place, points in assembly.points.items():
         (held,) = np.nonzero(np.not_equal(points, np.array(None)))
-        kind = points[held[0]].hname().partition("[")[0] if held.size else fusion.PREFIX
-        # A fused cell's junction has been taken with the rest of it.
-        for variable in () if kind.startswith(fusion.PREFIX) else _changing(kind):
-            yield Location(place, held, *variable)
+        kinds = [point.hname().partition("[")[0] for point in points[held[:1]]]
+        yield from (Location(place, held, *name) for kind in kinds for name in _changing(kind))
 
 
 def _changing(mechanism: str) -> list[tuple[str, int | None]]:

@@ -1,0 +1,51 @@
+"""What is fused in each compartment of a run, and which of its parameters the cells can share."""
+
+import numpy as np
+
+from rodneuron.descriptions.cells.compartments import Compartment
+from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.descriptions.networks.network import Network, Population
+from rodneuron.engine.mechanisms import fusion
+from rodneuron.engine.mechanisms.fusion import Recipe
+from rodneuron.engine.model import changes, noise
+from rodneuron.engine.model.junctions import PORTS
+from rodneuron.engine.model.packing import Kinds
+
+# What the engine sets cell by cell, wherever a mechanism has it.
+_ALWAYS_OWN = ("light", "drive", "ca_start")
+
+
+def fused(network: Network, inputs: Inputs) -> Kinds | None:
+    """The mechanisms for the whole network, or None if any cell cannot be fused."""
+    network, kinds = network.whole or network, Kinds()
+    junctions = np.bincount(network.bonds.ravel(), minlength=network.size)
+    for number, population in enumerate(network.populations):
+        ports = min(int(junctions[population.members].max()), PORTS)
+        recipes = {
+            part.name: _recipe(population, part, inputs, ports * (part.name == "inner"), number)
+            for part in population.sections
+        }
+        if not all(fusion.possible(recipe.mechanisms) for recipe in recipes.values()):
+            return None
+        kinds.append({name: fusion.fuse(recipe) for name, recipe in recipes.items()})
+    return kinds
+
+
+def _recipe(
+    population: Population, part: Compartment, inputs: Inputs, ports: int, number: int
+) -> Recipe:
+    placed = [one for one in noise.placements(population, inputs) if one.part.name == part.name]
+    mechanisms = (*part.suffixes, *dict.fromkeys(one.suffix for one in placed))
+    pointers = tuple(dict.fromkeys(pair for one in placed for pair in one.targets.items()))
+    # A value that noise replaces is first set as the cell has it.
+    given = [*part.values.items(), *(item for one in placed for item in one.values(inputs).items())]
+    own = {name for name, value in [*given, ("surface", part.area)] if np.ndim(value)}
+    own |= {name for one in placed if one.place != part.name for name in one.values(inputs)}
+    own |= {f"{name}_{suffix}" for name in _ALWAYS_OWN for suffix in mechanisms}
+    own |= {target for _, target in pointers} | changes.variables(population, inputs)
+    own |= {"stiffness"} if inputs.changes else set()
+    described, values = population.cell.mechanisms, dict(given)
+    named = {f"{name}_{m.suffix}" for m in described for name in m.settings} & values.keys()
+    named -= {f"{p.variable}_{m.suffix}" for m in described for p in m.parameters}
+    settings = tuple((name, float(values[name])) for name in sorted(named - own))
+    return Recipe(mechanisms, ports, frozenset(own), settings, pointers, f"{number}{part.name}")

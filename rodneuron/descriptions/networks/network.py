@@ -147,10 +147,10 @@ class Network:
     def half_junctions(self) -> tuple[Ints, Ints, Floats, Ints]:
         """Each side of each bond: its cell, the neighbour, nS, and its number in that cell."""
         order = np.argsort(self.bonds.ravel(), kind="stable")
-        cell, neighbour = self.bonds.ravel()[order], self.bonds[:, ::-1].ravel()[order]
-        rank = np.arange(len(cell)) - np.searchsorted(cell, cell)
-        here = self.present[cell]
-        return cell[here], neighbour[here], np.repeat(self.g, 2)[order][here], rank[here]
+        order = order[self.present[self.bonds.ravel()[order]]]
+        cell, neighbour = (self.bonds.ravel()[at].astype(np.int32) for at in (order, order ^ 1))
+        rank = (np.arange(len(cell)) - np.searchsorted(cell, cell)).astype(np.int32)
+        return cell, neighbour, self.g[order // 2], rank
 
     def repeated(self, count: int) -> "Network":
         """`count` whole copies, with their connections, numbered one after another."""

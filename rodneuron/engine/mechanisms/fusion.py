@@ -231,11 +231,12 @@ def _multiply_by_reciprocals(lines: dict[str, list[str]], shared: dict[str, floa
 
 
 def _plain_junction(text: str, ports: int) -> str:
-    """The junction without what would keep its loop from vectorising: arrays, and CVODE's branch.
+    """The junction without arrays, which do not vectorise, and what only CVODE or a host needs.
 
     gj[0] becomes gj0, and so on. vgap[0] is `from0` numbers past the address given to `hear_from`.
     """
-    text = re.sub(r"if \((continuous|clock == before)\)", "if (0)", text)
+    text = re.sub(r"(?s)if \((continuous|clock == before)\) \{.*?\} else \{(.*?)\}", r"\2", text)
+    text = re.sub(r"(?m)^[^{}\n]*\b(clock|continuous|inward|slope|g)\b.*", "", text)
     text = re.sub(r"(?m)^ *\w+\[\d\] +\(\w+\) *$", "", text)
     text = re.sub(rf"\+ gj\[[{ports}-9]\](\*\(.*?\))?", "", text)
     text = re.sub(r"\[(\d)\]", r"\1", re.sub(r"vgap\[(\d)\]", r"heard(from\1)", text))

@@ -114,13 +114,12 @@ class FusedJunctions(Junctions):
         """Have those voltages delivered to the thread of `cell`, and return the slot of each."""
         lowest, before = ids.min(), len(self._receivers) * _SLOTS
         needed = np.bincount(ids - lowest).astype(bool)
-        heard, target = lowest + np.flatnonzero(needed), host.context().target_var
+        heard = host.fill(host.vector(), (lowest + np.flatnonzero(needed)).astype(float))
         (segment,) = self._sections.segments("inner", np.array([cell]))
         for start in range(0, len(heard), _SLOTS):
             self._receivers.append(receiver := neuron().RnHeard(segment))
-            slots = receiver._ref_heard
-            for slot, source in enumerate(heard[start : start + _SLOTS].tolist()):
-                target(receiver, slots[slot], source)
+            count = min(_SLOTS, len(heard) - start)
+            host.helpers().receive(host.context(), heard, start, count, receiver)
         return (before - 1 + np.cumsum(needed))[ids - lowest]
 
     def clear(self) -> None:

@@ -15,7 +15,7 @@ from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.mechanisms import loader
 from rodneuron.engine.mechanisms.fusion import Fused
 from rodneuron.engine.model.sections import Sections, delete, set_each
-from rodneuron.engine.process import memory
+from rodneuron.engine.process import host, memory
 from rodneuron.errors import SimulationError
 
 PER_SECTION = 16  # cells: NEURON searches a section for each source of a transfer
@@ -51,6 +51,7 @@ class FusedSections(Sections):
         self._packed = [packs(population) for population in (network.whole or network).populations]
         self._x, self._shared = np.full(network.size, 0.5, np.float32), list[Any]()
         self._rows: dict[tuple[str, str], Ints] = {}
+        self._waiting: list[tuple[str, Ints, str, Value]] = []
         self._marks: list[tuple[Any, int]] = []
         self._silence = np.zeros(1)  # what junctions hear on a rank that has no transfers
         self._heard_from = 0
@@ -122,7 +123,30 @@ class FusedSections(Sections):
             return super().segments(place, cells, x)
         return map(call, self["inner"][cells], map(float, self._x[cells]))
 
+    def offer(self, place: str, cells: Ints, ids: Ints) -> None:
+        for own in self._by_population(cells):
+            if not self._share(cells[own]):
+                super().offer(place, cells[own], ids[own])
+                continue
+            members = self._network.population(cells[own][0]).members
+            numbers = np.full(len(members), -1.0)
+            numbers[np.searchsorted(members, cells[own])] = ids[own]
+            offer, arguments = host.helpers().offer, (host.context(), host.fill(host.vector(), numbers))
+            for index, section in enumerate(self._sections_of(place, members)):
+                offer(*arguments, index * PER_SECTION, sec=section)
+
     def assign(self, place: str, cells: Ints, variable: str, value: Value) -> None:
+        """Values wait until an address is needed, since NEURON sorts anew after every addition."""
+        self._waiting.append((place, cells, variable, value))
+        if self._rows:
+            self._write()
+
+    def _write(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for assignment in waiting:
+            self._assign(*assignment)
+
+    def _assign(self, place: str, cells: Ints, variable: str, value: Value) -> None:
         for own in self._by_population(cells):
             these, kind = cells[own], self.kind(place, cells[own])
             if variable in kind.shared:
@@ -145,6 +169,7 @@ class FusedSections(Sections):
 
     def addresses(self, place: str, cells: Ints, variable: str, index: int | None = None) -> Ints:
         """Where `variable`, or one entry of it, is in each of those cells."""
+        self._write()
         if place == JUNCTIONS and variable == "vgap":
             held, offsets = memory.span(self.addresses(place, cells, f"from{index}"))
             return self._heard_from + held[offsets].astype(np.int64)

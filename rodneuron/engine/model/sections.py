@@ -12,6 +12,7 @@ from rodneuron.checks import Ints
 from rodneuron.descriptions.cells.compartments import Compartment, Value
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.mechanisms import interpreter, loader
+from rodneuron.engine.process import host
 from rodneuron.engine.process.host import Pointers
 from rodneuron.errors import BadValueError
 
@@ -139,6 +140,12 @@ class Sections:
     def streams(self, place: str, cells: Ints, suffix: str) -> Iterator[Any]:
         """The random stream of a density mechanism in each of those cells."""
         return (getattr(segment, suffix).stream for segment in self.segments(place, cells))
+
+    def offer(self, place: str, cells: Ints, ids: Ints) -> None:
+        """Make the voltages of those cells the sources of the transfers `ids`."""
+        source = host.context().source_var
+        for segment, number in zip(self.segments(place, cells), map(int, ids), strict=True):
+            source(segment._ref_v, number, sec=segment.sec)
 
     def roots(self, cells: Ints) -> list[Any]:
         """The sections that all the others of those cells hang from."""

@@ -64,7 +64,8 @@ class Transfers:
         """The sections on this rank whose voltage a synapse hears."""
         for listener, voltages in self._links:
             if isinstance(listener, SynapsePoints) and not listener.relays:
-                yield from (segment.sec for *_, segment in self._sources(voltages))
+                for place, cells, _ in self._sources(voltages):
+                    yield from self._sections[place][cells]
 
     def couple(self) -> None:
         """Make the gap junctions, whose sources have been offered from the start."""
@@ -89,18 +90,13 @@ class Transfers:
         self._declare(*self._links[-1])
         return made
 
-    def _sources(self, voltages: Ints) -> Iterator[tuple[int, int, Any]]:
-        """The position in `voltages`, the cell and the segment of those that are on this rank."""
+    def _sources(self, voltages: Ints) -> Iterator[tuple[str, Ints, Ints]]:
+        """The place, cells and positions in `voltages` of those that are on this rank."""
         size = self._network.size
         (local,) = np.nonzero(self._network.present[voltages % size])
         for place, terminal in (("inner", False), ("terminal", True)):
-            positions = local[(voltages[local] >= size) == terminal]
-            cells = voltages[positions] % size
-            segments = self._sections.segments(place, cells) if cells.size else ()
-            for (position, cell), segment in zip(
-                sections.together(positions, cells), segments, strict=True
-            ):
-                yield position, cell, segment
+            if (positions := local[(voltages[local] >= size) == terminal]).size:
+                yield place, voltages[positions] % size, positions
 
     def _declare(self, listener: Junctions | SynapsePoints, voltages: Ints) -> None:
         listener.listen(
@@ -113,9 +109,12 @@ class Transfers:
         Transfers._next_id += len(voltages)
         self._last_id = Transfers._next_id - 1
         relays = listener.relays if isinstance(listener, SynapsePoints) else None
-        for position, cell, segment in self._sources(voltages):
-            sent = relays.points[cell]._ref_value if relays else segment._ref_v
-            source(sent, first + position, sec=segment.sec)
+        for place, cells, positions in self._sources(voltages):
+            if relays:
+                for relay, number in sections.together(relays.points[cells], first + positions):
+                    source(relay._ref_value, number, sec=relay.get_segment().sec)
+            else:
+                self._sections.offer(place, cells, first + positions)
         return first
 
     def commit(self) -> None:

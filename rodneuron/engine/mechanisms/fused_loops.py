@@ -44,6 +44,7 @@ _STATES = re.compile(
 _EQUATIONS = re.compile(
     r"static int states ?\(\w+\) \{ \{\s*(double .*?;)(.*?)\}\s*return 0;", re.DOTALL
 )
+_FIELD = re.compile(r'_nrn_mechanism_field<double>\{"(\w+)"[^}]*\} /\* (\d+) \*/,?')
 _NEXT_LOOP = "_lloop = 0.0 ;"
 
 
@@ -69,8 +70,22 @@ def rewrite(code: str) -> str:
 
     code = _STATES.sub(states, _CURRENTS.sub(currents, code))
     code = _SHARED.sub(r"#define \1 rn_fixed(\2)\n double \2 \3", code)
-    code = code.replace("#define dt _nt->_dt", "#define dt rn_fixed(_nt->_dt)")
+    code = re.sub(r"(?m)^(#define d?t) (_nt->_d?t)$", r"\1 rn_fixed(\2)", _without_slopes(code))
     return code.replace("#define nrn_init ", _MATH + "#define nrn_init ", 1)
+
+
+def _without_slopes(code: str) -> str:
+    """Take out the derivative that each cell holds of each state. Only CVODE would use them."""
+    fields = _FIELD.findall(code)
+    kept = [name for name, _ in fields if not name.startswith("D")]
+    if kept[-2:] != ["v", "_g"] or kept[:-2] != [name for name, _ in fields[: len(kept) - 2]]:
+        return code
+    for name, number in fields[len(kept) - 2 :]:
+        new = len(kept) - 1 - (name == "v")
+        code = re.sub(rf"(#define {name}(_columnindex | .*<)){number}\b", rf"\g<1>{new}", code)
+    code = _FIELD.sub(lambda field: field[0] * (field[1] in kept), code)
+    counts = r"(_variables = |prop_size\(_mechtype, |get_num_vars\(_prop\) == )"
+    return re.sub(rf"{counts}{len(fields)}\b", rf"\g<1>{len(kept)}", code)
 
 
 def _function(head: str, *bodies: str) -> str:

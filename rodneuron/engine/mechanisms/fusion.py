@@ -48,6 +48,7 @@ class Recipe:
 
     mechanisms: their suffixes.
     ports: how many junctions a cell can have.
+    points: the stimuli that work out their own time course: a name for each, and its mechanism.
     own: the parameters of which each cell has its own value. The others are shared.
     settings: the parameters that choose between forms of the equations, and their values.
     pointers: each POINTER, and the variable that it stands for.
@@ -56,6 +57,7 @@ class Recipe:
 
     mechanisms: tuple[str, ...]
     ports: int
+    points: tuple[tuple[str, str], ...]
     own: frozenset[str]
     settings: tuple[tuple[str, float], ...] = ()
     pointers: tuple[tuple[str, str], ...] = ()
@@ -66,13 +68,15 @@ class Recipe:
 class Fused:
     """A density mechanism. `shared` has the defaults of its GLOBAL parameters.
 
-    Each name ends in its own mechanism's suffix, but for the junction's and `surface` (µm²).
+    Each name ends in its own mechanism's suffix, or in the name of one of the `points`. The
+    junction's names, and `surface` (µm²), have no ending.
     """
 
     name: str
     text: str
     shared: dict[str, float]
     constant: frozenset[str]
+    points: frozenset[str]
     size: int  # about how many numbers each cell holds
 
 
@@ -90,16 +94,17 @@ def possible(mechanisms: tuple[str, ...]) -> bool:
 
 @functools.cache
 def fuse(recipe: Recipe) -> Fused:
-    # NEURON takes what writes a concentration first, the rest by name, and point processes too.
-    suffixes = (*recipe.mechanisms, *[JUNCTION] * bool(recipe.ports))
-    ordered = sorted(suffixes, key=lambda name: ("WRITE cai" not in sources.ours()[name], name))
+    # NEURON takes what writes a concentration first, and the rest by name.
+    ordered = sorted(recipe.mechanisms, key=lambda s: ("WRITE cai" not in sources.ours()[s], s))
+    parts = [(f"_{suffix}", suffix) for suffix in ordered] + [("", JUNCTION)] * bool(recipe.ports)
+    parts += [(f"_{name}", mechanism) for name, mechanism in recipe.points]
     lines: dict[str, list[str]] = defaultdict(list, PARAMETER=["surface = 1"])
     shared = {} if "surface" in recipe.own else {"surface": 1.0}
     lines["NEURON"] += [] if shared else ["RANGE surface"]
-    for suffix in ordered:
+    for tail, mechanism in parts:
         lines["BREAKPOINT"].append(_NEXT_LOOP)
         lines["DERIVATIVE"].append(_NEXT_LOOP)
-        for heading, line in _part(suffix, recipe, shared):
+        for heading, line in _part(mechanism, tail, recipe, shared):
             lines[heading].append(line)
     _multiply_by_reciprocals(lines, shared)
 
@@ -138,17 +143,20 @@ ica = ica + slope_ca*(v - v_before)/2
 {each("blocks")}
 """
     name = PREFIX + hashlib.sha256(f"{recipe.copy}{text}".encode()).hexdigest()[:12]
-    size = len(lines["NEURON"]) + 2 * len(lines["STATE"])
-    return Fused(name, text.replace("@", name), shared, frozenset(dict(recipe.settings)), size)
+    size = len(lines["NEURON"]) + len(lines["STATE"])
+    constant, points = (frozenset(dict(pairs)) for pairs in (recipe.settings, recipe.points))
+    return Fused(name, text.replace("@", name), shared, constant, points, size)
 
 
-def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tuple[str, str]]:
+def _part(
+    suffix: str, tail: str, recipe: Recipe, shared: dict[str, float]
+) -> Iterator[tuple[str, str]]:
     """Each line that one mechanism adds, with the heading that it goes under."""
     text = sources.code(sources.ours()[suffix])
     for name, value in re.findall(r"DEFINE\s+(\w+)\s+(\d+)", text):
         text = re.sub(rf"\b{name}\b", value, text)
-    if suffix == JUNCTION:
-        text = _plain_junction(text, recipe.ports)
+    if point := "POINT_PROCESS" in text:
+        text = _plain_point(text if tail else _plain_junction(text, recipe.ports))
     interface = nmodl.bodies(text, "NEURON")
     declared = {
         match[1]: (kind, match[2] or "", match[3])
@@ -162,8 +170,7 @@ def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tup
     carries_calcium = "WRITE ica" in interface
     local = nmodl.NAME.findall(" ".join(_LOCAL.findall(nmodl.bodies(text, "DERIVATIVE"))))
     own = {*declared, *local, *listed["RANDOM"], *(block.name for block in nmodl.blocks(text))}
-    # The junction keeps its names, so that it is wired and read as an RnGap is.
-    tail, aliases = "" if suffix == JUNCTION else f"_{suffix}", dict(recipe.pointers)
+    aliases = dict(recipe.pointers)
     names = {name: name + tail for name in [*own - _NEURONS_OWN, *["ica"] * carries_calcium]}
     names = {name: aliases.get(new, new) for name, new in names.items()}
 
@@ -192,17 +199,19 @@ def _part(suffix: str, recipe: Recipe, shared: dict[str, float]) -> Iterator[tup
 
     sums = [("total", names[name]) for name in listed["NONSPECIFIC_CURRENT"]]
     sums += [(total, names["ica"]) for total in ("total", "ica") if carries_calcium]
-    sums += [("total", "100*i/surface")] * (suffix == JUNCTION)
+    if point:
+        spread = {"total": "i", "slope_total": "g"}.items()
+        sums = [(total, f"100*{names[name]}/surface") for total, name in spread if name in names]
     for block in nmodl.blocks(text):
         body = renamed(block.body)
         if block.kind in ("INITIAL", "BREAKPOINT"):
             # nocmodl takes only one cnexp. What is solved without a method draws noise for it.
             yield from (("SOLVE", line) for line in _SOLVE.findall(body) if "METHOD" not in line)
-            for slope, of_calcium in _CONDUCTANCE.findall(body) if tail else ():
+            for slope, of_calcium in () if point else _CONDUCTANCE.findall(body):
                 sums += [("slope_total", slope), *[("slope_ca", slope)] * bool(of_calcium)]
             body, name = (
                 _CONDUCTANCE.sub("", _SOLVE.sub("", body)),
-                f"{block.kind.lower()}_{suffix}",
+                f"{block.kind.lower()}{tail}_part",
             )
             if body.strip():
                 # Only BREAKPOINT itself sees the present v, so it is handed on.
@@ -230,13 +239,19 @@ def _multiply_by_reciprocals(lines: dict[str, list[str]], shared: dict[str, floa
         lines[heading] = [_DIVISION.sub(product, line) for line in lines[heading]]
 
 
+def _plain_point(text: str) -> str:
+    """A point process without what only CVODE or a host needs. It is off until it has a weight."""
+    text = re.sub(r"(?m)^[^{}\n]*\b(at_time|inward|slope|pass)\b[^{\n]*$", "", text)
+    return re.sub(r"\bweight *= *1\b", "weight = 0", text)
+
+
 def _plain_junction(text: str, ports: int) -> str:
-    """The junction without arrays, which do not vectorise, and what only CVODE or a host needs.
+    """The junction without arrays, which do not vectorise, and what only CVODE needs.
 
     gj[0] becomes gj0, and so on. vgap[0] is `from0` numbers past the address given to `hear_from`.
     """
     text = re.sub(r"(?s)if \((continuous|clock == before)\) \{.*?\} else \{(.*?)\}", r"\2", text)
-    text = re.sub(r"(?m)^[^{}\n]*\b(clock|continuous|inward|slope|g)\b.*", "", text)
+    text = re.sub(r"(?m)^[^{}\n]*\b(clock|continuous|g)\b.*", "", text)
     text = re.sub(r"(?m)^ *\w+\[\d\] +\(\w+\) *$", "", text)
     text = re.sub(rf"\+ gj\[[{ports}-9]\](\*\(.*?\))?", "", text)
     text = re.sub(r"\[(\d)\]", r"\1", re.sub(r"vgap\[(\d)\]", r"heard(from\1)", text))

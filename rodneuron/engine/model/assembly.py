@@ -109,13 +109,11 @@ class Assembly:
                     for index, place in enumerate(part.places):
                         local = [drive.in_segment(index, part.segments) for drive in drives]
                         self._open_port(mechanism.port, place, tail, members, local)
-            for index, source in enumerate(inputs.sources):
+            for place, source in recipes.sources_in(population, inputs).items():
                 cells = members[source.weights[members] != 0]
                 home = population.cell.homes[source.place]
                 settings = {**source.settings, "weight": source.weights[cells]}
-                if source.current == "i_photo":
-                    settings |= population.cell.waveform or {}
-                self._add_points(f"source{index}", source.mechanism, home, cells, **settings)
+                self._add_points(place, source.mechanism, home, cells, **settings)
 
         steady = np.flatnonzero(inputs.holding_current * present)
         self._add_points(
@@ -147,11 +145,11 @@ class Assembly:
         """Put a point process of class `kind` into the compartment `home` of each cell."""
         if not cells.size:
             return
-        if place not in self.points:
-            self.points[place] = np.full(self.network.size, None, object)
-        create = getattr(neuron(), kind)
-        for cell, segment in zip(cells.tolist(), self.sections.segments(home, cells), strict=True):
-            self.points[place][cell] = create(segment)
+        if not self.sections.holds(place, cells):
+            if place not in self.points:
+                self.points[place] = np.full(self.network.size, None, object)
+            made = map(getattr(neuron(), kind), self.sections.segments(home, cells))
+            self.points[place][cells] = np.fromiter(made, object)
         for variable, value in settings.items():
             self.assign(place, cells, variable, value)
 

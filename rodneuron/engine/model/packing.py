@@ -98,7 +98,20 @@ class FusedSections(Sections):
 
     def kind(self, place: str, cells: Ints) -> Fused:
         """The mechanism at `place` of cells that are all of one population."""
-        return self._kinds[self._kind_of[cells[0]]][_segment(place).partition("[")[0]]
+        return self._kinds[self._kind_of[cells[0]]][self._segment(place, cells).partition("[")[0]]
+
+    def holds(self, place: str, cells: Ints) -> bool:
+        return self._segment(place, cells) != place
+
+    def _segment(self, place: str, cells: Ints) -> str:
+        """The segment that `place` is, or that holds the point process `place`."""
+        own = self._kinds[self._kind_of[cells[0]]].items()
+        homes = {point: name for name, kind in own for point in kind.points}
+        return (homes | {JUNCTIONS: "inner"}).get(place, place)
+
+    def _name(self, place: str, cells: Ints, variable: str) -> str:
+        """What the fused mechanism calls that variable."""
+        return f"{variable}_{place}" if place in self.kind(place, cells).points else variable
 
     def _share(self, cells: Ints) -> bool:
         return self._packed[self._kind_of[cells[0]]]
@@ -131,7 +144,10 @@ class FusedSections(Sections):
             members = self._network.population(cells[own][0]).members
             numbers = np.full(len(members), -1.0)
             numbers[np.searchsorted(members, cells[own])] = ids[own]
-            offer, arguments = host.helpers().offer, (host.context(), host.fill(host.vector(), numbers))
+            offer, arguments = (
+                host.helpers().offer,
+                (host.context(), host.fill(host.vector(), numbers)),
+            )
             for index, section in enumerate(self._sections_of(place, members)):
                 offer(*arguments, index * PER_SECTION, sec=section)
 
@@ -149,8 +165,8 @@ class FusedSections(Sections):
     def _assign(self, place: str, cells: Ints, variable: str, value: Value) -> None:
         for own in self._by_population(cells):
             these, kind = cells[own], self.kind(place, cells[own])
-            if variable in kind.shared:
-                setattr(loader.neuron(), f"{variable}_{kind.name}", float(value))
+            if (name := self._name(place, these, variable)) in kind.shared:
+                setattr(loader.neuron(), f"{name}_{kind.name}", float(value))
             elif variable not in (*_OF_SECTION, *kind.constant):
                 parts = self._network.population(these[0]).sections
                 for one in next((part.places for part in parts if part.name == place), [place]):
@@ -162,10 +178,11 @@ class FusedSections(Sections):
     def references(self, place: str, cells: Ints, variable: str, x: float = 0.5) -> Iterator[Any]:
         if cells.size and variable not in ("v", "cm"):
             name, shared = self.kind(place, cells).name, self.kind(place, cells).shared
+            variable, place = self._name(place, cells, variable), self._segment(place, cells)
             if variable in shared:
                 return iter([getattr(loader.neuron(), f"_ref_{variable}_{name}")] * len(cells))
             variable = f"{variable}_{name}"
-        return map(attrgetter(f"_ref_{variable}"), self.segments(_segment(place), cells, x))
+        return map(attrgetter(f"_ref_{variable}"), self.segments(place, cells, x))
 
     def addresses(self, place: str, cells: Ints, variable: str, index: int | None = None) -> Ints:
         """Where `variable`, or one entry of it, is in each of those cells."""
@@ -183,9 +200,11 @@ class FusedSections(Sections):
                 found[own] = memory.addresses(array[index] for array in arrays)
                 continue
             # Each variable is one column of numbers, in which a cell always has the same row.
-            rows = self._rows_of(_segment(place), variable if variable in ("v", "cm") else "total")
+            rows = self._rows_of(
+                self._segment(place, these), variable if variable in ("v", "cm") else "total"
+            )
             first = memory.addresses(self.references(place, these[:1], variable))
-            varies = variable not in self.kind(place, these).shared
+            varies = self._name(place, these, variable) not in self.kind(place, these).shared
             found[own] = first + (rows[these] - rows[these[0]]) * varies
         return found
 
@@ -242,10 +261,6 @@ class FusedSections(Sections):
         super().delete()
         while self._shared:
             delete(self._shared.pop())
-
-
-def _segment(place: str) -> str:
-    return "inner" if place == JUNCTIONS else place
 
 
 def _shape(part: Compartment) -> tuple[Value, Value, Value]:

@@ -1,9 +1,11 @@
 """What is fused in each compartment of a run, and which of its parameters the cells can share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rodneuron.descriptions.cells.compartments import Compartment
-from rodneuron.descriptions.inputs.inputs import Inputs
+from rodneuron.descriptions.inputs.inputs import Inputs, Source
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.mechanisms import fusion
 from rodneuron.engine.mechanisms.fusion import Recipe
@@ -13,16 +15,21 @@ from rodneuron.engine.model.packing import Kinds
 
 # What the engine sets cell by cell, wherever a mechanism has it.
 _ALWAYS_OWN = ("light", "drive", "ca_start")
+_MOST_SOURCES = 3  # in one cell: more stay point processes, since every cell would pay for each
 
 
 def fused(network: Network, inputs: Inputs) -> Kinds | None:
     """The mechanisms for the whole network, or None if any cell cannot be fused."""
     network, kinds = network.whole or network, Kinds()
+    sources = [sources_in(population, inputs) for population in network.populations]
     junctions = np.bincount(network.bonds.ravel(), minlength=network.size)
     for number, population in enumerate(network.populations):
         ports = min(int(junctions[population.members].max()), PORTS)
+        own = sources[number] if max(map(len, sources)) <= _MOST_SOURCES else {}
         recipes = {
-            part.name: _recipe(population, part, inputs, ports * (part.name == "inner"), number)
+            part.name: _recipe(
+                population, part, inputs, ports * (part.name == "inner"), own, number
+            )
             for part in population.sections
         }
         if not all(fusion.possible(recipe.mechanisms) for recipe in recipes.values()):
@@ -31,8 +38,25 @@ def fused(network: Network, inputs: Inputs) -> Kinds | None:
     return kinds
 
 
+def sources_in(population: Population, inputs: Inputs) -> dict[str, Source]:
+    """The sources that reach these cells, by the name of their place, with these cells' settings."""
+    waveform = population.cell.waveform or {}
+    return {
+        f"source{index}": replace(
+            source, settings=source.settings | (waveform if source.current == "i_photo" else {})
+        )
+        for index, source in enumerate(inputs.sources)
+        if source.weights[population.members].any()
+    }
+
+
 def _recipe(
-    population: Population, part: Compartment, inputs: Inputs, ports: int, number: int
+    population: Population,
+    part: Compartment,
+    inputs: Inputs,
+    ports: int,
+    sources: dict[str, Source],
+    number: int,
 ) -> Recipe:
     placed = [one for one in noise.placements(population, inputs) if one.part.name == part.name]
     mechanisms = (*part.suffixes, *dict.fromkeys(one.suffix for one in placed))
@@ -43,9 +67,17 @@ def _recipe(
     own |= {name for one in placed if one.place != part.name for name in one.values(inputs)}
     own |= {f"{name}_{suffix}" for name in _ALWAYS_OWN for suffix in mechanisms}
     own |= {target for _, target in pointers} | changes.variables(population, inputs)
+    homes = population.cell.homes
+    sources = {name: one for name, one in sources.items() if homes[one.place] == part.name}
+    for name, source in sources.items():
+        own |= {f"{key}_{name}" for key, value in source.settings.items() if np.ndim(value)}
+        own |= {f"weight_{name}"}
     own |= {"stiffness"} if inputs.changes else set()
     described, values = population.cell.mechanisms, dict(given)
     named = {f"{name}_{m.suffix}" for m in described for name in m.settings} & values.keys()
     named -= {f"{p.variable}_{m.suffix}" for m in described for p in m.parameters}
     settings = tuple((name, float(values[name])) for name in sorted(named - own))
-    return Recipe(mechanisms, ports, frozenset(own), settings, pointers, f"{number}{part.name}")
+    points = tuple((name, source.mechanism) for name, source in sources.items())
+    return Recipe(
+        mechanisms, ports, points, frozenset(own), settings, pointers, f"{number}{part.name}"
+    )

@@ -141,6 +141,10 @@ class Sections:
         """The random stream of a density mechanism in each of those cells."""
         return (getattr(segment, suffix).stream for segment in self.segments(place, cells))
 
+    def holds(self, place: str, cells: Ints) -> bool:
+        """Whether the mechanisms of those cells do the work of the point processes `place`."""
+        return False
+
     def offer(self, place: str, cells: Ints, ids: Ints) -> None:
         """Make the voltages of those cells the sources of the transfers `ids`."""
         source = host.context().source_var

@@ -9,7 +9,7 @@ from rodneuron.descriptions.space.patterns import PatternLike
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
 from rodneuron.errors import BadValueError
 
-_MECHANISM = "RnHold"
+MECHANISM = "RnHold"
 
 
 class InitialClamp(Stimulus):
@@ -30,7 +30,7 @@ class InitialClamp(Stimulus):
         if not np.isin(weights, (0, 1)).all():
             raise BadValueError("the pattern of an InitialClamp must hold only 0 and 1")
         settings = {"voltage": self.voltage, "duration": self.duration}
-        inputs.sources.append(Source(_MECHANISM, settings, weights))
+        inputs.sources.append(Source(MECHANISM, settings, weights))
 
 
 def voltages(inputs: Inputs) -> Floats:
@@ -38,7 +38,7 @@ def voltages(inputs: Inputs) -> Floats:
     start = np.full(len(inputs.background), np.nan)
     taken = np.isin(np.arange(len(start)), inputs.clamped)
     for source in inputs.sources:
-        if source.mechanism == _MECHANISM:
+        if source.mechanism == MECHANISM:
             held = source.weights > 0
             for cell in np.flatnonzero(held & taken)[:1]:
                 raise BadValueError(f"cell {cell} is under an InitialClamp and another clamp")

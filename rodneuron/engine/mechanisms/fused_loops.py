@@ -44,6 +44,12 @@ _STATES = re.compile(
 _EQUATIONS = re.compile(
     r"static int states ?\(\w+\) \{ \{\s*(double .*?;)(.*?)\}\s*return 0;", re.DOTALL
 )
+# What lets hoc, Python or CVODE call into the cell. Without it, compiling takes a third less.
+_UNUSED = re.compile(
+    r'^ \{"(?!hear_from|setdata)\w+", _(hoc|npy)_\w+\},$|hoc_register_(cvode|tolerance)\(.*',
+    re.MULTILINE,
+)
+_FUNCTION = re.compile(r"^ extern (?=double \w+\( _internalthreadargs)", re.MULTILINE)
 _FIELD = re.compile(r'_nrn_mechanism_field<double>\{"(\w+)"[^}]*\} /\* (\d+) \*/,?')
 _NEXT_LOOP = "_lloop = 0.0 ;"
 
@@ -69,6 +75,7 @@ def rewrite(code: str) -> str:
         return _function(head, noise.strip() and voltage + noise, voltage + first, *parts)
 
     code = _STATES.sub(states, _CURRENTS.sub(currents, code))
+    code = _FUNCTION.sub("static ", _UNUSED.sub("", code))
     code = _SHARED.sub(r"#define \1 rn_fixed(\2)\n double \2 \3", code)
     code = re.sub(r"(?m)^(#define d?t) (_nt->_d?t)$", r"\1 rn_fixed(\2)", _without_slopes(code))
     return code.replace("#define nrn_init ", _MATH + "#define nrn_init ", 1)

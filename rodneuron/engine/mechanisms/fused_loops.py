@@ -46,7 +46,7 @@ _EQUATIONS = re.compile(
 )
 # What lets hoc, Python or CVODE call into the cell. Without it, compiling takes a third less.
 _UNUSED = re.compile(
-    r'^ \{"(?!hear_from|setdata)\w+", _(hoc|npy)_\w+\},$|hoc_register_(cvode|tolerance)\(.*',
+    r'^ \{"(?!hear_from|setdata)\w+", _(hoc|npy)_\w+\},$|hoc_register_(cvode|tolerance)\(_mech.*',
     re.MULTILINE,
 )
 _FUNCTION = re.compile(r"^ extern (?=double \w+\( _internalthreadargs)", re.MULTILINE)

@@ -18,7 +18,7 @@ _ALWAYS_FITS = 50e6
 
 # Measured by `python -m benchmarks.scale`, with a margin.
 BYTES_PER_COMPARTMENT = 9000
-BYTES_PER_FUSED_CELL = 2000  # at the least
+BYTES_PER_FUSED_SEGMENT = 1400  # at the least
 
 
 def memory() -> float:

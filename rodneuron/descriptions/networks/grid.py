@@ -64,10 +64,8 @@ class Grid(Description):
             raise BadValueError("a hexagonal lattice needs shape=(rows, columns)")
         self.lattice = Lattice(self.shape, lattice, self.spacing)
         self.size = self.lattice.size
-        each = machine.BYTES_PER_COMPARTMENT * cell.segment_count
-        each = machine.BYTES_PER_FUSED_CELL if cell.segment_count == 1 else each
         machine.require_memory(
-            self.size * each / machine.ranks(),
+            self.size * cell.segment_count * machine.BYTES_PER_FUSED_SEGMENT / machine.ranks(),
             f"a grid of {self.size:,} cells",
             "Use a smaller shape.",
         )

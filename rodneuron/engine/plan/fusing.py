@@ -4,11 +4,13 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import numpy as np
+
 from rodneuron import machine
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms import compiler, sources
-from rodneuron.engine.model import recipes
+from rodneuron.engine.model import packing, recipes
 from rodneuron.engine.process import ranks
 from rodneuron.engine.run.job import Job
 from rodneuron.errors import CompileError
@@ -17,23 +19,38 @@ FEWEST = 200  # cells
 _WHAT = "fused cells for large models"
 _ALWAYS = 50_000  # cells
 WORTH = 2.5  # seconds
-_PER_CELL, _PER_JUNCTION = 1900, 400  # bytes, beside a cell's own numbers
+_PER_SEGMENT, _PER_SECTION, _PER_JUNCTION, _PER_POINT = 1450, 1000, 200, 700  # bytes
 _SAVED_PER_CELL, _SAVED_PER_STEP = 55e-6, 0.3e-6  # seconds
 
 _forgone: Counter[tuple[str, ...]] = Counter()  # ms that fusing would have saved this process
 
 
 def memory(network: Network, inputs: Inputs, may_fuse: bool) -> float:
-    """Roughly, the bytes that the cells of a run will take."""
+    """Roughly, the bytes that the cells of a run will take. benchmarks/memory.py checks it."""
     kinds = recipes.fused(network, inputs) if may_fuse and network.size >= _ALWAYS else None
+    ordinary = network.compartment_count * machine.BYTES_PER_COMPARTMENT
     if kinds is None:
-        return network.compartment_count * machine.BYTES_PER_COMPARTMENT
-    cells = sum(
-        len(population.members) * part.segments * (_PER_CELL + 8 * own[part.name].size)
-        for population, own in zip(network.populations, kinds, strict=True)
-        for part in population.sections
-    )
-    return cells + _PER_JUNCTION * len(network.bonds)
+        return ordinary
+    injected = [drive.weights for drive in inputs.drives if drive.port == "current"]
+    points = np.any([inputs.holding_current, *injected], axis=0).sum() + len(inputs.clamped)
+    points += sum(len(group.pre) for group in network.synapses)
+    total = _PER_JUNCTION * len(network.bonds) + _PER_POINT * int(points)
+    for population, own in zip(network.populations, kinds, strict=True):
+        each = sum(
+            _PER_SECTION * (not packing.packs(population))
+            + part.segments * (_PER_SEGMENT + 8 * own[part.name].size)
+            for part in population.sections
+        )
+        total += each * len(population.members)
+    return max(total, ordinary * _rest_together(network, inputs))
+
+
+def _rest_together(network: Network, inputs: Inputs) -> bool:
+    """Whether connected cells differ, so that their rest is found on ordinary sections."""
+    steady = inputs.background, inputs.holding_current, np.nan_to_num(inputs.holding_voltage)
+    values = (x for p in network.populations for part in p.sections for x in part.values.values())
+    differ = len(network.populations) > 1 or any(map(np.ptp, (*steady, *values)))
+    return bool(network.synapses or (network.bonds.size and differ))
 
 
 def settled(job: Job, dt: float, wanted: bool | None) -> tuple[Job, tuple[str, ...]]:

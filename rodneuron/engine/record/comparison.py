@@ -168,7 +168,9 @@ class Comparison:
                 sizes = np.nan_to_num(np.maximum(sizes, self._estimate(*distances)), nan=np.inf)
             trace, cells = self._wanted.traces[key], self._wanted.cells_of(key)
             # A late spike is wrong by its whole height, however short the step.
-            sizes = np.maximum(sizes, np.where(np.isin(cells, self._wanted.spiking), furthest, 0), dtype=float)
+            sizes = np.maximum(
+                sizes, np.where(np.isin(cells, self._wanted.spiking), furthest, 0), dtype=float
+            )
             name = key.partition(" ")[0]
             allowed = lenient = _OF_RANGE * max(ranges[key], 1e-12)
             if trace.unit in _PROMISE:

@@ -1,0 +1,64 @@
+"""The memory that `simulate` expects a model to take, beside what it does take."""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections.abc import Callable
+from unittest import mock
+
+import numpy as np
+
+import rodneuron as rn
+from benchmarks.timing import peak_bytes, row
+from rodneuron.checks import Floats
+from rodneuron.descriptions.stimuli.resolution import network_for, resolve
+from rodneuron.descriptions.stimuli.stimuli import Stimulus
+from rodneuron.engine.plan import fusing
+
+Case = Callable[[Floats], tuple[rn.Grid, list[Stimulus]]]
+CASES: dict[str, Case] = {
+    "Kamiyama rods at 10 nS": lambda x: (rn.Grid(rn.Rod(), x.shape, 10), []),
+    "The same on a hexagonal lattice": lambda x: (
+        rn.Grid(rn.Rod(), x.shape, 10, lattice="hex"),
+        [],
+    ),
+    "A current into every rod": lambda x: (
+        rn.Grid(rn.Rod(), x.shape, 10),
+        [rn.CurrentStep(1e-3, 0, 9)],
+    ),
+    "An uneven background": lambda x: (rn.Grid(rn.Rod(), x.shape, 10), [rn.Background(1, x > 0.5)]),
+    "Mouse rods with photon noise": lambda x: (
+        rn.Grid(rn.Rod("mouse"), x.shape),
+        [rn.PhotonNoise()],
+    ),
+    "Rods of three compartments": lambda x: (rn.Grid(rn.Rod(compartments=3), x.shape, 10), []),
+}
+
+
+def measure(name: str, side: int) -> list[float]:
+    """The expected and the added bytes for each rod, with one rod recorded."""
+    for size in (15, side):
+        before, weights = peak_bytes(), np.random.default_rng(0).random((size, size))
+        grid, stimuli = CASES[name](weights)
+        stimuli.append(rn.Flash(10, 0, 5, weights))
+        # The small run compiles and loads the fused cell, which is no cost of a rod.
+        with mock.patch.object(fusing, "WORTH", 0):
+            rn.simulate(grid, *stimuli, tstop=8, threads=1, cells=[0], progress=False)
+    added, network = peak_bytes() - before, network_for(grid, stimuli)
+    return [fusing.memory(network, resolve(stimuli, network, 1), True) / side**2, added / side**2]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("side", nargs="?", type=int, default=316, help="rods; default: 316")
+    parser.add_argument("--measure", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.measure:
+        print(json.dumps(measure(given.measure, given.side)))
+    else:
+        row(["Model", "Expected (kB per rod)", "Taken", "Ratio"], heading=True)
+        for case in CASES:
+            command = [sys.executable, "-m", __spec__.name, str(given.side), "--measure", case]
+            expected, taken = json.loads(subprocess.check_output(command))
+            row([case, expected / 1000, taken / 1000, expected / taken])

@@ -1,14 +1,18 @@
 """Fused and packed cells give the numbers of ordinary sections, and draw the same noise."""
 
+import ctypes
+
 import numpy as np
 import pytest
 
 import rodneuron as rn
-from rodneuron.engine.mechanisms import compiler, fusion
+from rodneuron.engine.mechanisms import compiler, fused_loops, fusion, vectorise
 from rodneuron.engine.model import recipes
 from rodneuron.engine.plan import fusing
-from rodneuron.errors import CompileError
-from tests.support import mpi, needs_mpi
+from rodneuron.engine.process import host
+from rodneuron.engine.run import runner
+from rodneuron.errors import CompileError, SimulationError
+from tests.support import mpi, needs_mpi, run
 
 SHAPE = (5, 7)
 RANDOM = np.random.default_rng(0).random((3, *SHAPE))
@@ -44,6 +48,23 @@ def test_coupled_rods_with_everything_recorded(monkeypatch):
         rn.VoltageClamp(-50, 3, pattern=rn.Cells([9])),
     )
     both(monkeypatch, grid.replace(cell=rn.Rod(g_h=1, drugs="TEA")), *electrodes, record="i_clamp")
+
+
+def test_stimuli_that_work_out_their_own_course(monkeypatch):
+    hold = rn.InitialClamp(-50, 5, RANDOM[1] > 0.5)
+    stimuli = rn.Photocurrent(30, 2, RANDOM[0]), hold, rn.CurrentSine(20, 30, rn.Cells([3]))
+    both(monkeypatch, rn.Grid(rn.Rod("publio2006"), SHAPE, 1), *stimuli, record=["v", "i_photo"])
+
+
+@pytest.mark.slow
+def test_compartments_of_varying_size_and_a_synapse_that_hears_a_current(monkeypatch):
+    rod = rn.Rod("mouse", compartments=3, segments={"inner": 3}, axon_length=5 + 20 * RANDOM[1])
+    layers = {"rod": rn.Grid(rod, SHAPE, 0.3), "bipolar": rn.Neuron("publio2009/rod_bipolar")}
+    pairs = [(cell, 0) for cell in range(9)]
+    circuit = rn.Circuit(layers, [rn.Connection("rod", "bipolar", pairs, rn.Synapse("mouse"))])
+    stimuli = rn.Flash(2000, 1, 10), rn.PhotonNoise(), rn.WashIn("Cs", 5, tau=10)
+    both(monkeypatch, circuit, *stimuli, threads=2)
+    both(monkeypatch, circuit, *stimuli, cells=[0, 34], record=["terminal.v", "i_gap", "i_ca"])
 
 
 def test_every_pair_joined_needs_more_junctions_than_a_cell_holds(monkeypatch):
@@ -90,18 +111,22 @@ def test_ranks_agree_with_one_process(tmp_path):
         fusing.WORTH = 0
         grid, light = rn.Grid(rn.Rod(), (15, 15), 10), rn.Flash(1000, 0, 20, rn.Spot(50))
         rn.simulate(grid, light, tstop=200, output="ranks.h5")
+        near = ((grid.bonds % 15 < 4) & (grid.bonds < 60)).all(axis=1)
+        corner = grid.replace(bonds=grid.bonds[near])
+        rn.simulate(corner, light, tstop=50, output="one rank has no junction.h5")
     """
     mpi(2, code, tmp_path)
     shared = rn.load(tmp_path / "ranks.h5")
     assert shared.solver["fused"] and shared.solver["graded"] and shared.solver["ranks"] == 2
-    assert np.abs(rn.rerun(shared)["v"] - shared["v"]).max() < 1e-6
+    for stored in map(rn.load, tmp_path.glob("*.h5")):
+        assert np.abs(rn.rerun(stored)["v"] - stored["v"]).max() < 1e-6
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "cell",
     [
-        *map(rn.Rod, ["publio2006", "modeldb95870"]),
+        rn.Rod("modeldb95870"),
         rn.Rod("mouse", cascade="invergo2014"),
         rn.Rod(cascade="chen2024/mouse_rod"),
         rn.Cascade("hamer2000/fig9"),
@@ -118,6 +143,48 @@ def test_the_other_published_cells(monkeypatch, cell):
 def test_a_retina(monkeypatch):
     retina = rn.Retina(seed=0)
     both(monkeypatch, retina, retina.photocurrent(50, start=0), tstop=20, dt=0.1)
+
+
+def fused_job(monkeypatch):
+    monkeypatch.setattr(fusing, "WORTH", 0)
+    return rn.engine.plan.planning.plan(rn.Grid(rn.Rod(), (15, 15), 10), tstop=1, dt=1)
+
+
+@pytest.mark.skipif(not vectorise.has_avx2(), reason="other processors take NEURON's own loops")
+def test_the_tuned_build_does_not_quietly_fall_back_to_the_plain_one(monkeypatch):
+    job = fused_job(monkeypatch).job
+    kind = recipes.fused(job.network, job.inputs)[0]["inner"]
+    library = compiler.library_path({kind.name: kind.text}, tuned=True).read_bytes()
+    assert b"hoc_Exp" not in library and b"Dcai" not in library and b"_ZGV" in library
+
+
+def test_the_inlined_exponential_is_as_exact_as_the_librarys(tmp_path):
+    code = fused_loops.MATH + 'extern "C" double inlined(double x) { return exp(x); }'
+    (tmp_path / "exp.cpp").write_text(code)
+    run([compiler.cxx(), "-O2", "-shared", "-fPIC", "exp.cpp", "-o", "exp.so"], tmp_path)
+    inlined = ctypes.CDLL(str(tmp_path / "exp.so")).inlined
+    inlined.restype, inlined.argtypes = ctypes.c_double, [ctypes.c_double]
+    x = np.append(np.linspace(-700, 709.7, 20_001), np.geomspace(1e-12, 1, 999) * [[-1], [1]])
+    assert np.array([*map(inlined, x)]) == pytest.approx(np.exp(x), rel=5e-16, abs=0)
+    assert inlined(709.8) == inlined(np.inf) == np.inf and np.isnan(inlined(np.nan))
+    assert 0 <= inlined(-np.inf) < 1e-300 and inlined(0) == 1
+
+
+def test_a_pass_leaves_nothing_behind_even_if_it_diverged(monkeypatch):
+    plan = fused_job(monkeypatch)
+    with runner.built(plan.job, plan.solver) as model:
+        first = [block.data["v"].copy() for block in model.blocks(plan.solver)]
+        rn.engine.mechanisms.loader.neuron().finitialize(np.nan)
+        again = [block.data["v"] for block in model.blocks(plan.solver)]
+    assert np.abs(np.hstack(again) - np.hstack(first)).max() < 1e-12
+
+
+def test_variables_that_neuron_has_moved_are_an_error_and_not_a_wrong_number(monkeypatch):
+    plan = fused_job(monkeypatch)
+    with runner.built(plan.job, plan.solver) as model:
+        host.context().nthread(2)
+        with pytest.raises(SimulationError, match="has moved"):
+            next(model.blocks(plan.solver))
 
 
 def test_values_do_not_change_what_is_compiled_but_their_varying_does():
@@ -139,6 +206,8 @@ def test_what_cannot_be_fused_or_compiled_takes_ordinary_sections(monkeypatch):
     monkeypatch.setattr(fusing, "FEWEST", 1)
     monkeypatch.setattr(fusing, "WORTH", 0)
     assert not fusion.possible(("rn_leak", "somebody_elses"))
+    diffusing = rn.Rod("mouse", compartments=3, segments={"outer": 3})
+    assert not rn.simulate(diffusing, tstop=5, dt=1).solver["fused"]
 
     def fail(*_):
         raise CompileError("no compiler")

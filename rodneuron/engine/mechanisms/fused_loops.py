@@ -4,13 +4,13 @@ import re
 
 _BLOCK = 512  # cells that go through all the loops together, and so stay in the processor's cache
 
-_MATH = """
+MATH = """
 // A call to the library's exp would first store every register. This is as exact.
 static inline double rn_exp(double x) {
     const double bounded = x < -700 ? -700 : x > 710 ? 710 : x;
     double scale = bounded*1.4426950408889634 + 0x1.8p52;
     const double n = scale - 0x1.8p52;
-    const double r = bounded - n*0x1.62e42fefa39efp-1 - n*0x1.abc9e3b39803fp-56, s = r*r;
+    const double r = bounded - n*0x1.62e42feep-1 - n*0x1.a39ef35793c76p-33, s = r*r;
     const double tail = 1./40320 + s*(1./3628800 + s*(1./479001600));
     const double even = 1./2 + s*(1./24 + s*(1./720 + s*tail));
     const double odd = 1./6 + s*(1./120 + s*(1./5040 + s*(1./362880 + s*(1./39916800))));
@@ -51,6 +51,7 @@ _UNUSED = re.compile(
 )
 _FUNCTION = re.compile(r"^ extern (?=double \w+\( _internalthreadargs)", re.MULTILINE)
 _FIELD = re.compile(r'_nrn_mechanism_field<double>\{"(\w+)"[^}]*\} /\* (\d+) \*/,?')
+_COUNT = re.compile(r"(point_variables = |prop_size\(_mechtype, |get_num_vars\(_prop\) == )(\d+)")
 _NEXT_LOOP = "_lloop = 0.0 ;"
 
 
@@ -78,7 +79,7 @@ def rewrite(code: str) -> str:
     code = _FUNCTION.sub("static ", _UNUSED.sub("", code))
     code = _SHARED.sub(r"#define \1 rn_fixed(\2)\n double \2 \3", code)
     code = re.sub(r"(?m)^(#define d?t) (_nt->_d?t)$", r"\1 rn_fixed(\2)", _without_slopes(code))
-    return code.replace("#define nrn_init ", _MATH + "#define nrn_init ", 1)
+    return code.replace("#define nrn_init ", MATH + "#define nrn_init ", 1)
 
 
 def _without_slopes(code: str) -> str:
@@ -91,8 +92,7 @@ def _without_slopes(code: str) -> str:
         new = len(kept) - 1 - (name == "v")
         code = re.sub(rf"(#define {name}(_columnindex | .*<)){number}\b", rf"\g<1>{new}", code)
     code = _FIELD.sub(lambda field: field[0] * (field[1] in kept), code)
-    counts = r"(_variables = |prop_size\(_mechtype, |get_num_vars\(_prop\) == )"
-    return re.sub(rf"{counts}{len(fields)}\b", rf"\g<1>{len(kept)}", code)
+    return _COUNT.sub(lambda count: f"{count[1]}{int(count[2]) - len(fields) + len(kept)}", code)
 
 
 def _function(head: str, *bodies: str) -> str:

@@ -11,8 +11,8 @@ from rodneuron.descriptions.networks.network import Network
 from rodneuron.descriptions.stimuli import initial
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model import changes, noise, packing, recipes, tiling
+from rodneuron.engine.model.fused_sections import FusedSections
 from rodneuron.engine.model.junctions import FusedJunctions, Junctions
-from rodneuron.engine.model.packing import FusedSections
 from rodneuron.engine.model.ports import Location, Port
 from rodneuron.engine.model.sections import Sections, entries, set_each
 from rodneuron.engine.model.state import State, apply_background

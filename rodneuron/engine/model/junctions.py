@@ -8,7 +8,7 @@ import numpy as np
 from rodneuron.checks import Floats, Ints
 from rodneuron.descriptions.networks.network import Network
 from rodneuron.engine.mechanisms.loader import neuron
-from rodneuron.engine.model.packing import JUNCTIONS, FusedSections
+from rodneuron.engine.model.fused_sections import JUNCTIONS, FusedSections
 from rodneuron.engine.model.sections import Sections, entries, set_each, together
 from rodneuron.engine.process import host, memory
 
@@ -98,7 +98,7 @@ class FusedJunctions(Junctions):
         for number, runs in enumerate(self._strips):
             thread[np.concatenate(runs)] = number
         fused, slots = self._ranks < PORTS, np.zeros(len(ids), np.int32)
-        for number in np.flatnonzero(np.bincount(thread[self._cells])):
+        for number in np.flatnonzero(np.bincount(thread[self._cells])).tolist():
             sides = fused & (thread[self._cells] == number)
             slots[sides] = self._receive(ids[sides], self._cells[sides.argmax()])
         memory.settle()
@@ -107,7 +107,7 @@ class FusedJunctions(Junctions):
         for port in range(min(self._ranks.max(initial=-1) + 1, PORTS)):
             (sides,) = np.nonzero(self._ranks == port)
             cells, (receiver, slot) = self._cells[sides], np.divmod(slots[sides], _SLOTS)
-            sections.assign(JUNCTIONS, cells, f"from{port}", starts[receiver] - first + slot)
+            sections.assign(JUNCTIONS, cells, f"from{port}", starts[receiver] - float(first) + slot)
             sections.assign(JUNCTIONS, cells, f"gj{port}", self._g[sides] / 1000)
 
     def _receive(self, ids: Ints, cell: int) -> Ints:

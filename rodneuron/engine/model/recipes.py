@@ -10,8 +10,8 @@ from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.mechanisms import fusion
 from rodneuron.engine.mechanisms.fusion import Recipe
 from rodneuron.engine.model import changes, noise
+from rodneuron.engine.model.fused_sections import Kinds
 from rodneuron.engine.model.junctions import PORTS
-from rodneuron.engine.model.packing import Kinds
 
 # What the engine sets cell by cell, wherever a mechanism has it.
 _ALWAYS_OWN = ("light", "drive", "ca_start")
@@ -39,7 +39,7 @@ def fused(network: Network, inputs: Inputs) -> Kinds | None:
 
 
 def sources_in(population: Population, inputs: Inputs) -> dict[str, Source]:
-    """The sources that reach these cells, by the name of their place, with these cells' settings."""
+    """The sources that reach these cells, by their place's name, with these cells' settings."""
     waveform = population.cell.waveform or {}
     return {
         f"source{index}": replace(

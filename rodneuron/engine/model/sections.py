@@ -31,8 +31,6 @@ class Sections:
     A place is one segment of a compartment: "axon[3]", or plain "axon" for the middle one.
     """
 
-    per_section = 1  # cells
-
     def __init__(
         self,
         network: Network,
@@ -140,6 +138,10 @@ class Sections:
     def streams(self, place: str, cells: Ints, suffix: str) -> Iterator[Any]:
         """The random stream of a density mechanism in each of those cells."""
         return (getattr(segment, suffix).stream for segment in self.segments(place, cells))
+
+    def share(self, cells: Ints) -> bool:
+        """Whether those cells, of one population, are the segments of common sections."""
+        return False
 
     def holds(self, place: str, cells: Ints) -> bool:
         """Whether the mechanisms of those cells do the work of the point processes `place`."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from rodneuron.errors import CompileError
 FEWEST = 200  # cells
 _WHAT = "fused cells for large models"
 _ALWAYS = 50_000  # cells
-WORTH = 2.5  # seconds
+WORTH = 8.0  # seconds: what each compile costs
 _PER_SEGMENT, _PER_SECTION, _PER_JUNCTION, _PER_POINT = 1450, 1000, 200, 700  # bytes
-_SAVED_PER_CELL, _SAVED_PER_STEP = 55e-6, 0.3e-6  # seconds
+_SAVED_PER_CELL, _SAVED_PER_STEP = 150e-6, 1.2e-6  # seconds, on the same machine
 
 _forgone: Counter[tuple[str, ...]] = Counter()  # ms that fusing would have saved this process
 
@@ -74,12 +75,14 @@ def _compiled(job: Job, dt: float, needed: bool) -> tuple[bool, tuple[str, ...]]
     if not missing:
         return True, ()
     steps = job.recording.times[-1] / dt
-    _forgone[key] += round(1000 * job.network.size * (_SAVED_PER_CELL + steps * _SAVED_PER_STEP))
-    if _forgone[key] < 1000 * WORTH and not needed:
+    _forgone[key] += round(
+        1000 * job.network.compartment_count * (_SAVED_PER_CELL + steps * _SAVED_PER_STEP)
+    )
+    if _forgone[key] < 1000 * WORTH * len(missing) and not needed:
         return False, ()
     try:
         with ThreadPoolExecutor(machine.cores()) as pool:
-            list(pool.map(lambda build: compiler.library(*build, _WHAT), missing))
+            list(pool.map(partial(compiler.library, what=_WHAT), *zip(*missing, strict=True)))
     except CompileError as error:
         return False, (f"this run takes ordinary sections, which are slower and larger: {error}",)
     return True, ()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import rodneuron as rn
-from benchmarks.timing import best, row
+from benchmarks.timing import best, fuse_at_once, row
 from rodneuron import machine
 
 _SHORT = 20  # ms: a run that is nearly all building
@@ -22,11 +22,6 @@ _CASES: dict[str, dict[str, Any]] = {
     "One thread, movie with photon and dark noise": {"movie": True},
     "CoreNEURON, one thread": {"engine": "coreneuron"},
     "CoreNEURON, one thread, one rod recorded": {"engine": "coreneuron", "cells": [0]},
-    "CoreNEURON, two threads, one rod recorded": {
-        "engine": "coreneuron",
-        "cells": [0],
-        "threads": 2,
-    },
 }
 
 
@@ -34,6 +29,7 @@ def measure(case: str, side: int, tstop: int) -> list[float]:
     """Seconds for a very short run and for the whole one, and the first rod's last voltage."""
     options: dict[str, Any] = {"engine": "neuron", "threads": 1} | _CASES[case]
     options.pop("ranks", None)
+    fuse_at_once()
     grid, random = rn.Grid(rn.Rod(), (side, side), 10), np.random.default_rng(0).random
     stimuli: list[Any] = [rn.Flash(1000, 10, 20, random(grid.shape))]
     if options.pop("movie", False):

@@ -5,12 +5,11 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable
-from unittest import mock
 
 import numpy as np
 
 import rodneuron as rn
-from benchmarks.timing import peak_bytes, row
+from benchmarks.timing import fuse_at_once, peak_bytes, row
 from rodneuron.checks import Floats
 from rodneuron.descriptions.stimuli.resolution import network_for, resolve
 from rodneuron.descriptions.stimuli.stimuli import Stimulus
@@ -38,13 +37,13 @@ CASES: dict[str, Case] = {
 
 def measure(name: str, side: int) -> list[float]:
     """The expected and the added bytes for each rod, with one rod recorded."""
+    fuse_at_once()
+    # The small run compiles and loads the fused cell, which is no cost of a rod.
     for size in (15, side):
         before, weights = peak_bytes(), np.random.default_rng(0).random((size, size))
         grid, stimuli = CASES[name](weights)
         stimuli.append(rn.Flash(10, 0, 5, weights))
-        # The small run compiles and loads the fused cell, which is no cost of a rod.
-        with mock.patch.object(fusing, "WORTH", 0):
-            rn.simulate(grid, *stimuli, tstop=8, threads=1, cells=[0], progress=False)
+        rn.simulate(grid, *stimuli, tstop=8, threads=1, cells=[0], progress=False)
     added, network = peak_bytes() - before, network_for(grid, stimuli)
     return [fusing.memory(network, resolve(stimuli, network, 1), True) / side**2, added / side**2]
 

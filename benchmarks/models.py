@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import rodneuron as rn
-from benchmarks.timing import row
+from benchmarks.timing import fuse_at_once, row
 from rodneuron.descriptions.cells.cell import Cell
 
 _TSTOP = 1000
@@ -35,6 +35,7 @@ def table(side: int, repeats: int) -> None:
     cells: list[Cell] = [rn.Rod(), rn.Rod(compartments=3)]
     for kind in (rn.Rod, rn.Cone, rn.Cascade):
         cells += [kind(name) for name in rn.models.names(kind.kind) if kind(name) not in cells]
+    fuse_at_once()
     rn.simulate(cells[0], tstop=1)
     row(["Model", "Step (ms)", "ms per cell and second", "Ratio to the first"], heading=True)
     first = None

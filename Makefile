@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/python -m rodneuron.demo
 
+# Hundreds of tests start Python, which may have been told not to keep what it compiles.
 test: $(VENV)/installed-dev
+	$(BIN)/python -m compileall -q rodneuron
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/installed-dev

@@ -1,4 +1,4 @@
-"""Time and memory per rod from ten thousand to a million rods, on one core."""
+"""Time and memory per rod from ten thousand to millions of rods, on one core."""
 
 import argparse
 import json

@@ -16,13 +16,11 @@ _WHITE = 1.0  # R*/s
 _PIXEL, _DETAIL = 10, 60  # rods
 
 
-def run(side: int, coupled: bool, threads: int | None, path: Path) -> rn.Result:
-    """Mouse rods with photon noise, or coupled Kamiyama rods without, streamed to `path`."""
-    grid = (
-        rn.Grid(rn.Rod(), (side, side), 10) if coupled else rn.Grid(rn.Rod("mouse"), (side, side))
-    )
+def run(side: int, threads: int | None, path: Path) -> rn.Result:
+    """Mouse rods with photon noise, streamed to `path`."""
+    grid = rn.Grid(rn.Rod("mouse"), (side, side))
     photograph = rn.Image(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
-    stimuli = [rn.Flash(_WHITE, 0, _TSTOP, photograph), *([] if coupled else [rn.PhotonNoise()])]
+    stimuli = rn.Flash(_WHITE, 0, _TSTOP, photograph), rn.PhotonNoise()
     return rn.simulate(
         grid, *stimuli, tstop=_TSTOP, sample=_SAMPLE, seed=1, threads=threads, output=path
     )
@@ -50,16 +48,13 @@ def draw(result: rn.Result, path: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("side", nargs="?", type=int, default=2530, help="rods; default: 2530")
-    parser.add_argument("--coupled", action="store_true", help="Kamiyama rods at 10 nS instead")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--picture", type=Path, default=Path("whole_retina.png"))
     parser.add_argument("--output", type=Path, help="keep the result in this file")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        found = run(
-            given.side, given.coupled, given.threads, given.output or Path(folder, "run.h5")
-        )
+        found = run(given.side, given.threads, given.output or Path(folder, "run.h5"))
         seconds, processor = time.perf_counter() - began, time.process_time()
         row(
             ["Rods", "Minutes", "Processor minutes", "Peak memory (GB)", "Error (mV)"], heading=True

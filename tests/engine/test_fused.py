@@ -19,12 +19,19 @@ RANDOM = np.random.default_rng(0).random((3, *SHAPE))
 FLASH = rn.Flash(1e4, 1, 10, RANDOM[0])
 
 
+def only_with_noise(job, dt, wanted, settled=fusing.settled):
+    """Spares a compile for the run without noise that checks the error."""
+    return settled(job, dt, wanted if job.inputs.noises else False)
+
+
 def both(monkeypatch, model, *stimuli, **options):
     options = {"tstop": 40, "dt": 1 / 16, "seed": 1} | options
     plain = rn.simulate(model, *stimuli, **options)
     with monkeypatch.context() as patch:
         patch.setattr(fusing, "FEWEST", 1)
         patch.setattr(fusing, "WORTH", 0)
+        if any("Noise" in type(stimulus).__name__ for stimulus in stimuli):
+            patch.setattr(fusing, "settled", only_with_noise)
         fused = rn.simulate(model, *stimuli, **options)
     assert fused.solver["fused"] and not plain.solver["fused"]
     for name in plain:
@@ -85,6 +92,7 @@ def test_noisy_mouse_rods_in_trials(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_manuals_hardest_mix_resumes_to_the_same_numbers(monkeypatch, tmp_path, interrupted):
     rods = rn.Rod("barrow2009", g_kx=2 + RANDOM[1])
     mosaic = rn.Grid(rods, SHAPE, 2, lattice="hex", cone=rn.Cone(), cone_sites=RANDOM[2] > 0.8)

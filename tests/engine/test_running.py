@@ -46,7 +46,8 @@ def test_a_long_run_shows_progress_and_stops_cleanly_at_ctrl_c(case, tmp_path, h
         stderr=subprocess.PIPE,
     ) as process:
         try:
-            assert b"simulating:" in os.read(process.stderr.fileno(), 10_000)
+            shown = iter(lambda: os.read(process.stderr.fileno(), 10_000), b"")
+            assert any(b"simulating:" in text for text in shown)
             process.send_signal(signal.SIGINT)
             printed, complaints = process.communicate(timeout=120)
         finally:

@@ -54,6 +54,7 @@ def test_the_default_step_of_large_circuits_keeps_its_stated_accuracy():
     assert fixed.error["v"] > error.max() / 2
 
 
+@pytest.mark.slow
 def test_the_full_network():
     table, (retina, flash) = reference("publio2009/network_dt0.1"), deposit_network()
     cells = [791, 790, *(retina.cells(n)[0] for n in ("rod_bipolar", "aii", "cone_bipolar"))]

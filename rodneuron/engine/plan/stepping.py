@@ -60,6 +60,7 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
     """The solver to begin with, and its control. `fixed` allows only equal steps."""
     network, inputs, tstop = job.network, job.inputs, float(job.recording.times[-1])
     circuit, longest = _is_circuit(network), _longest(job)
+    longest = min(longest, _CIRCUIT_STEP) if circuit and dt is None else longest
     resolving = electrodes.resolving(job, dt or longest)
     gradable = dt is None and not fixed and longest == _LONGEST and _may_grade(job)
     variable = None if fixed else _cvode(job)
@@ -93,12 +94,11 @@ def first(job: Job, dt: float | None, fixed: bool = False) -> tuple[Solver, Cont
 
 
 def _longest(job: Job) -> float:
-    """The longest step that follows every source, noise and spike."""
+    """The longest step that follows every source and noise."""
     inputs = job.inputs
     # The reference pass takes twice the step, and must follow a source too.
     scales = [_LONGEST, *(source.longest_step / 2 for source in inputs.sources), _for_noise(inputs)]
-    longest = 2.0 ** math.floor(math.log2(min(scales)))
-    return min(longest, _CIRCUIT_STEP) if _is_circuit(job.network) else longest
+    return 2.0 ** math.floor(math.log2(min(scales)))
 
 
 def _may_grade(job: Job) -> bool:

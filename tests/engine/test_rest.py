@@ -240,3 +240,15 @@ def test_photon_noise_cannot_be_drawn_from_a_replaced_background():
     rn.simulate(cascade, rn.PhotonNoise(), tstop=1)
     with pytest.raises(rn.RodNeuronError, match="replaces the background"):
         rn.simulate(cascade, rn.PhotonNoise(), rn.Background(0.5), tstop=1)
+
+
+def test_a_remembered_rest_is_never_that_of_another_network():
+    def network(g_gap=5, g_h=3, light=1, ribbon=2):
+        rods = rn.Grid(rn.Rod(g_h=g_h), 3, g_gap)
+        layers = {"rod": rods, "bipolar": rn.Neuron("publio2009/rod_bipolar")}
+        link = rn.Connection("rod", "bipolar", [(0, 0)], rn.Ribbon(ribbon, threshold=-30))
+        return rn.Circuit(layers, [link]), rn.Background(light, rn.Cells([0]))
+
+    for change in ({"g_gap": 1}, {"g_h": 1}, {"light": 0.1}, {"ribbon": 0.5}):
+        usual, other = (rn.simulate(*network(**c), tstop=50)["v"] for c in ({}, change))
+        assert np.ptp(other, axis=1).max() < 1e-3 < np.abs(other - usual).max()

@@ -1,8 +1,12 @@
 """The state that a run starts from: each cell's own rest, and then that of the whole network."""
 
+import copy
+import hashlib
+import pickle
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +29,9 @@ class Rest:
 
     state: State
     notes: list[str]
+
+
+_latest: dict[bytes, Rest] = {}
 
 
 def find(network: Network, inputs: Inputs, heard: Iterable[str] = ()) -> Rest:
@@ -67,7 +74,7 @@ def _whole(network: Network, inputs: Inputs, dark: dict[str, Floats]) -> Rest:
     across = np.diff(rest.state.v["inner"][network.bonds])
     if balanced and not network.synapses and not across.any():
         return rest
-    joint = _connected(network, inputs, rest.state, dark)
+    joint = _connected_again(network, inputs, rest.state, dark)
     alone = " Those figures are for the cell without its connections."
     return Rest(joint.state, [note + alone * (" mV" in note) for note in rest.notes] + joint.notes)
 
@@ -92,6 +99,23 @@ def _alone(network: Network, inputs: Inputs, population: Population, rest: Rest)
     rest.state.put(members, found.state, network.size)
     rest.notes += cautions.of(population, inputs, found)
     return not restless.any()
+
+
+def _connected_again(network: Network, *arguments: Any) -> Rest:
+    """`_connected`, remembered for protocols and sweeps, which give one network many stimuli."""
+    cells = [(p.members, p.sections, p.cell.rest_near, p.cell.label) for p in network.populations]
+    build = [(m.suffix, m.current, m.pool, m.port, m.source) for m in network.mechanisms]
+    synapses = [
+        (s.pre, s.post, dict(s.synapse.settings), s.synapse.model.listens_to)
+        for s in network.synapses
+    ]
+    firing = [p.cell.model.spike_threshold for p in network.populations]
+    intact = [population.sections for population in network.intact().populations]
+    parts = [cells, intact, firing, build, synapses, network.bonds, network.g, arguments]
+    if (key := hashlib.sha256(pickle.dumps(parts)).digest()) not in _latest:
+        _latest.clear()
+        _latest[key] = _connected(network, *arguments)
+    return copy.deepcopy(_latest[key])
 
 
 def _connected(network: Network, inputs: Inputs, guess: State, dark: dict[str, Floats]) -> Rest:

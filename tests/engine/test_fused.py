@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import rodneuron as rn
+from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.engine.mechanisms import compiler, fused_loops, fusion, vectorise
 from rodneuron.engine.model import recipes
 from rodneuron.engine.plan import fusing
@@ -201,6 +202,11 @@ def test_values_do_not_change_what_is_compiled_but_their_varying_does():
         return recipes.fused(plan.job.network, plan.job.inputs)[0]["inner"].text
 
     assert text() == text(g_h=1, block="i_kv") != text(g_h=[1, 2]) == text(g_h=[3, 0])
+
+
+def test_a_chain_and_any_square_lattice_share_a_compile():
+    networks = (rn.Grid(rn.Rod(), shape, 1).network() for shape in (2, 9, SHAPE))
+    assert len({recipes.fused(one, Inputs.none(one))[0]["inner"].text for one in networks}) == 1
 
 
 def test_a_varying_conductance_is_each_cells_own_under_channel_noise():

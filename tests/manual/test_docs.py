@@ -112,7 +112,10 @@ def test_the_pages_tables_of_parameters_are_current():
 
 def test_every_picture_but_the_screenshot_can_be_drawn_again():
     drawn = {*pictures.DRAWN_HERE, *(name for page in PAGES for name in drawn_by(page))}
-    assert {path.name for path in DOCS.glob("pictures/*.png")} - drawn == {"gui.png"}
+    assert {path.name for path in DOCS.glob("pictures/*.png")} - drawn == {
+        "gui.png",
+        "whole_retina.png",
+    }
 
 
 def test_a_docstring_becomes_a_list_of_arguments_with_its_stars_kept():

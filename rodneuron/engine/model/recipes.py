@@ -15,6 +15,7 @@ from rodneuron.engine.model.junctions import PORTS
 
 # What the engine sets cell by cell, wherever a mechanism has it.
 _ALWAYS_OWN = ("light", "drive", "ca_start")
+_SQUARE = 4  # junctions of a cell
 _MOST_SOURCES = 3  # in one cell: more stay point processes, since every cell would pay for each
 
 
@@ -24,7 +25,9 @@ def fused(network: Network, inputs: Inputs) -> Kinds | None:
     sources = [sources_in(population, inputs) for population in network.populations]
     junctions = np.bincount(network.bonds.ravel(), minlength=network.size)
     for number, population in enumerate(network.populations):
-        ports = min(int(junctions[population.members].max()), PORTS)
+        # Few sizes, so that a sweep over the wiring seldom needs another compile.
+        most = junctions[population.members].max()
+        ports = PORTS if most > _SQUARE else _SQUARE if most else 0
         own = sources[number] if max(map(len, sources)) <= _MOST_SOURCES else {}
         recipes = {
             part.name: _recipe(

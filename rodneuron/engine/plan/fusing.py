@@ -3,7 +3,6 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from rodneuron.engine.run.job import Job
 from rodneuron.errors import CompileError
 
 FEWEST = 200  # cells
-_WHAT = "fused cells for large models"
 _ALWAYS = 50_000  # cells
 WORTH = 8.0  # seconds: what each compile costs
 _PER_SEGMENT, _PER_SECTION, _PER_JUNCTION, _PER_POINT = 1450, 1000, 200, 700  # bytes
@@ -67,22 +65,18 @@ def _compiled(job: Job, dt: float, needed: bool) -> tuple[bool, tuple[str, ...]]
     if kinds is None:
         return False, ()
     texts = {kind.name: kind.text for own in kinds for kind in own.values()}
-    builds, key = (
-        [(sources.support(), False), *(({k: v}, True) for k, v in texts.items())],
-        tuple(texts),
-    )
+    builds = [(sources.support(), False), *(({name: text}, True) for name, text in texts.items())]
     missing = [build for build in builds if not compiler.library_path(*build).exists()]
     if not missing:
         return True, ()
-    steps = job.recording.times[-1] / dt
-    _forgone[key] += round(
-        1000 * job.network.compartment_count * (_SAVED_PER_CELL + steps * _SAVED_PER_STEP)
-    )
-    if _forgone[key] < 1000 * WORTH * len(missing) and not needed:
+    each = _SAVED_PER_CELL + _SAVED_PER_STEP * job.recording.times[-1] / dt
+    _forgone[tuple(texts)] += round(1000 * job.network.compartment_count * each)
+    if _forgone[tuple(texts)] < 1000 * WORTH * len(missing) and not needed:
         return False, ()
+    names = [f"fused cells, {k + 1} of {len(missing)}" for k in range(len(missing))]
     try:
         with ThreadPoolExecutor(machine.cores()) as pool:
-            list(pool.map(partial(compiler.library, what=_WHAT), *zip(*missing, strict=True)))
+            list(pool.map(compiler.library, *zip(*missing, strict=True), names))
     except CompileError as error:
         return False, (f"this run takes ordinary sections, which are slower and larger: {error}",)
     return True, ()

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import rodneuron as rn
+from rodneuron import machine
 from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.engine.mechanisms import compiler, fused_loops, fusion, vectorise
 from rodneuron.engine.model import recipes
-from rodneuron.engine.plan import fusing
-from rodneuron.engine.process import host
+from rodneuron.engine.plan import fusing, planning
+from rodneuron.engine.process import host, memory
 from rodneuron.engine.run import runner
-from rodneuron.errors import CompileError, SimulationError
+from rodneuron.errors import CompileError, SimulationError, TooLargeError
 from tests.support import mpi, needs_mpi, run
 
 SHAPE = (5, 7)
@@ -156,7 +157,7 @@ def test_a_retina(monkeypatch):
 
 def fused_job(monkeypatch):
     monkeypatch.setattr(fusing, "WORTH", 0)
-    return rn.engine.plan.planning.plan(rn.Grid(rn.Rod(), (15, 15), 10), tstop=1, dt=1)
+    return planning.plan(rn.Grid(rn.Rod(), (15, 15), 10), tstop=1, dt=1)
 
 
 @pytest.mark.skipif(not vectorise.has_avx2(), reason="other processors take NEURON's own loops")
@@ -188,6 +189,20 @@ def test_a_pass_leaves_nothing_behind_even_if_it_diverged(monkeypatch):
     assert np.abs(np.hstack(again) - np.hstack(first)).max() < 1e-12
 
 
+def test_ctrl_c_stops_a_fused_run(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    plan = fused_job(monkeypatch)
+    with runner.built(plan.job, plan.solver) as model:
+        blocks = model.blocks(plan.solver)
+        next(blocks)
+        monkeypatch.setattr(memory.Addressed, "read", interrupt)
+        monkeypatch.setattr(model, "_finite", lambda block: block)
+        with pytest.raises(KeyboardInterrupt):
+            next(blocks)
+
+
 def test_variables_that_neuron_has_moved_are_an_error_and_not_a_wrong_number(monkeypatch):
     plan = fused_job(monkeypatch)
     with runner.built(plan.job, plan.solver) as model:
@@ -198,7 +213,7 @@ def test_variables_that_neuron_has_moved_are_an_error_and_not_a_wrong_number(mon
 
 def test_values_do_not_change_what_is_compiled_but_their_varying_does():
     def text(**parameters):
-        plan = rn.engine.plan.planning.plan(rn.Grid(rn.Rod(**parameters), 2), tstop=1, dt=1)
+        plan = planning.plan(rn.Grid(rn.Rod(**parameters), 2), tstop=1, dt=1)
         return recipes.fused(plan.job.network, plan.job.inputs)[0]["inner"].text
 
     assert text() == text(g_h=1, block="i_kv") != text(g_h=[1, 2]) == text(g_h=[3, 0])
@@ -211,7 +226,7 @@ def test_a_chain_and_any_square_lattice_share_a_compile():
 
 def test_a_varying_conductance_is_each_cells_own_under_channel_noise():
     rods = rn.Grid(rn.Rod(g_h=[1, 2]), 2)
-    job = rn.engine.plan.planning.plan(rods, [rn.ChannelNoise()], tstop=1, dt=1).job
+    job = planning.plan(rods, [rn.ChannelNoise()], tstop=1, dt=1).job
     shared = recipes.fused(job.network, job.inputs)[0]["inner"].shared
     assert not {"gbar_rn_ih", "gbar_rn_hcn"} & shared.keys()
 
@@ -230,6 +245,16 @@ def test_what_cannot_be_fused_or_compiled_takes_ordinary_sections(monkeypatch):
     monkeypatch.setattr(compiler, "_build", fail)
     with pytest.warns(rn.RodNeuronWarning, match="ordinary sections"):
         assert not rn.simulate(rn.Grid(rn.Rod(e_h=[-30, -31]), 2), tstop=5, dt=1).solver["fused"]
+
+
+def test_the_memory_check_prices_the_path_that_is_taken(monkeypatch):
+    monkeypatch.setattr(machine, "memory", lambda: 2e9)
+    monkeypatch.setattr(fusing, "_compiled", lambda *_: (True, ()))
+    trials = rn.Rod(), [rn.PhotonNoise()]
+    assert planning.plan(*trials, tstop=1, trials=300_000).job.fused
+    monkeypatch.setattr(fusing, "_compiled", lambda *_: (False, ()))
+    with pytest.raises(TooLargeError, match="not fused"):
+        planning.plan(*trials, tstop=1, trials=300_000)
 
 
 def test_a_brief_run_does_not_wait_for_a_compile():

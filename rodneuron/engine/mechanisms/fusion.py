@@ -189,7 +189,7 @@ def _part(
             kind, value = "CONSTANT", repr(settings[new])
         yield kind, new + size + f" = {value}" * bool(value)
         if kind == "PARAMETER" and new not in recipe.own and not size:
-            shared[new] = float(value)
+            shared[new] = float(f"{float(value):g}")  # as nocmodl rounds the default of a RANGE
         elif kind in ("PARAMETER", "ASSIGNED"):
             yield "NEURON", f"RANGE {new}"
     yield from (("NEURON", f"RANDOM {names[name]}") for name in listed["RANDOM"])

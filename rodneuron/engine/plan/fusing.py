@@ -24,12 +24,13 @@ _SAVED_PER_CELL, _SAVED_PER_STEP = 150e-6, 1.2e-6  # seconds, on the same machin
 _forgone: Counter[tuple[str, ...]] = Counter()  # ms that fusing would have saved this process
 
 
-def memory(network: Network, inputs: Inputs, may_fuse: bool) -> float:
+def memory(network: Network, inputs: Inputs, may_fuse: bool, copies: int = 1) -> float:
     """Roughly, the bytes that the cells of a run will take. benchmarks/memory.py checks it."""
-    kinds = recipes.fused(network, inputs) if may_fuse and network.size >= _ALWAYS else None
+    sure = may_fuse and network.size * copies >= _ALWAYS
+    kinds = recipes.fused(network, inputs) if sure else None
     ordinary = network.compartment_count * machine.BYTES_PER_COMPARTMENT
     if kinds is None:
-        return ordinary
+        return ordinary * copies
     injected = [drive.weights for drive in inputs.drives if drive.port == "current"]
     points = np.any([inputs.holding_current, *injected], axis=0).sum() + len(inputs.clamped)
     points += sum(len(group.pre) for group in network.synapses)
@@ -41,7 +42,7 @@ def memory(network: Network, inputs: Inputs, may_fuse: bool) -> float:
             for part in population.sections
         )
         total += each * len(population.members)
-    return max(total, ordinary * _rest_together(network, inputs))
+    return max(total * copies, ordinary * _rest_together(network, inputs))
 
 
 def _rest_together(network: Network, inputs: Inputs) -> bool:

@@ -113,7 +113,7 @@ def plan(
         raise BadValueError("record is empty; name at least one variable")
     chosen = _chosen(cells, network)
     traces = len(names) * len(chosen) * (trials or 1)
-    cost = fusing.memory(network, inputs, engine != "coreneuron") * (trials or 1)
+    cost = fusing.memory(network, inputs, engine != "coreneuron", trials or 1)
     times = _times(tstop, sample, cost, 0 if output else traces)
     times = np.union1d(times, extra_times)
     if output and not known:
@@ -147,6 +147,9 @@ def plan(
         twin = twin and fusing.settled(twin, first_dt, None)[0]
         job, failures = fusing.settled(job, first_dt, False if engine == "coreneuron" else fused)
         notes += failures
+    if not job.fused:
+        needed = fusing.memory(job.network, job.inputs, False) / machine.ranks()
+        machine.require_memory(needed, "this run, whose cells are not fused,", "Use fewer cells.")
     ranks.warn_once(*notes)
     header = Result(
         t=times,

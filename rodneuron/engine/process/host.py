@@ -99,7 +99,7 @@ class Pointers:
     def __init__(self, references: Iterable[Any], count: int) -> None:
         self.count = count
         # A PtrVector cannot be empty; an unset entry points at a dummy.
-        self.vector: Any = helpers().pointers(max(count, 1))
+        self.vector = helpers().pointers(max(count, 1))
         self.buffer = vector(max(count, 1))
         self._values = view(self.buffer)[:count]
         point = self.vector.pset

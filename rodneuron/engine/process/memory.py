@@ -3,7 +3,6 @@
 An address holds only while no section is added, removed or given to another thread.
 """
 
-import weakref
 from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
@@ -26,20 +25,17 @@ def addresses(references: Iterable[Any]) -> Ints:
 
 
 class Addressed(host.Pointers):
-    """Pointers that are given as addresses."""
+    """Pointers that are given as addresses. hoc cannot use them."""
 
     def __init__(self, where: Ints) -> None:
-        self.count, self.buffer = len(where), host.vector(max(len(where), 1))
-        self._values = host.view(self.buffer)[: self.count]
+        self.count = len(where)
         self._memory, self._offsets = span(where)
-        # hoc calls `gather` and `scatter` here as it would a PtrVector's.
-        self.vector = weakref.proxy(self)
 
-    def gather(self, _buffer: Any) -> None:
-        self._memory.take(self._offsets, out=self._values, mode="clip")
+    def read(self, into: Floats | None = None) -> Floats:
+        return self._memory.take(self._offsets, out=into, mode="clip")
 
-    def scatter(self, _buffer: Any) -> None:
-        self._memory[self._offsets] = self._values
+    def write(self, values: Floats) -> None:
+        self._memory[self._offsets] = values
 
 
 def span(where: Ints) -> tuple[Floats, Ints]:

@@ -13,7 +13,7 @@ from rodneuron.checks import Floats, Ints
 from rodneuron.engine.mechanisms.loader import neuron
 from rodneuron.engine.model.assembly import Assembly
 from rodneuron.engine.model.ports import Location
-from rodneuron.engine.process import host
+from rodneuron.engine.process import host, memory
 
 
 class ArrayLoop:
@@ -59,6 +59,19 @@ class ArrayLoop:
     def _advance(self, steps: Ints, dt: float) -> Floats:
         drives, probes = self._drives, self._probes
         changed, values = self._drive_rows(steps, dt)
+        if isinstance(probes, memory.Addressed):
+            # Not through hoc, which would drop a Ctrl-C that arrives while it calls Python.
+            rows, step, inputs = (
+                np.empty((len(steps), probes.count)),
+                neuron().fadvance,
+                iter(values),
+            )
+            for change, row in zip(changed, rows, strict=True):
+                if change:
+                    drives.write(next(inputs))
+                step()
+                probes.read(row)
+            return rows
         host.helpers().steps(
             host.fill(self._changes, changed),
             host.fill(self._rows, values),

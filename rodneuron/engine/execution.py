@@ -92,7 +92,8 @@ def _fill(
         for event in passes:
             if isinstance(event, Stage):
                 sink = sink_for(event.solver) if event.recorded else None
-                shown.desc, shown.n = "simulating" + ": check" * (not event.recorded), 0
+                shown.desc = "simulating" + ": check" * (not event.recorded)
+                shown.n = shown.last_print_n = 0  # tqdm draws only beyond where it last drew
             elif not isinstance(event, Verdict):
                 if sink is not None:
                     sink.add(event)

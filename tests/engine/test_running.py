@@ -1,6 +1,7 @@
 """Long runs, interrupted runs, runs that blow up, and very many runs."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -102,3 +103,12 @@ def test_a_thousand_runs_do_not_grow_memory(tmp_path, h):
     """
     # NEURON itself never frees a few dozen bytes for some pointers: half a megabyte here.
     assert int(python(code, tmp_path).stdout) < 1e6
+
+
+def test_progress_moves_in_every_pass(monkeypatch, capsys):
+    import tqdm
+
+    real = tqdm.tqdm
+    monkeypatch.setattr(tqdm, "tqdm", lambda **o: real(**o | {"delay": 0, "mininterval": 0}))
+    rn.simulate(rn.Grid(rn.Rod(), 190, 0), rn.Flash(10), tstop=4000, dt=1)
+    assert re.search(r"simulating: +[1-8]\d%", capsys.readouterr().err)

@@ -15,6 +15,7 @@ def bar(total: float, unit: str, label: str, shown: bool = True) -> Any:
         desc=label,
         disable=not shown or machine.mpi_rank() > 0,
         delay=2,
+        miniters=0,
         mininterval=0.2 if interactive else 2,
         leave=not interactive,
         bar_format="{l_bar}{bar}| {n:.0f}/{total:.0f} " + unit + " [{elapsed}<{remaining}]",

@@ -129,7 +129,7 @@ class FixedReadout(_Readout):
         steps = self._first_row + np.arange(len(rows))
         (reached,) = self.schedule.time(steps[-1:] - SPARE + 1e-3)
         wanted = self._wanted.times[self.sampled : np.searchsorted(self._wanted.times, reached)]
-        self._rows = rows[-2 * SPARE - 2 :].copy()
+        self._rows = rows[-2 * SPARE - 2 :]
         self._first_row += len(rows) - len(self._rows)
         # No sample takes anything from a row after the next jump.
         times = self.schedule.time(steps)

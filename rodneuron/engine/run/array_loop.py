@@ -26,6 +26,7 @@ class ArrayLoop:
         self._changes, self._rows, self._out = (host.vector() for _ in range(3))
 
     def start(self, dt: float, restore: Callable[[], None] | None = None) -> Floats:
+        self._last_means: list[Floats] = []
         idle = [np.zeros(len(p.cells)) if p.start is None else p.start for p in self._ports]
         self._drives.write(np.concatenate([np.empty(0), *idle]))
         neuron().finitialize()
@@ -94,5 +95,10 @@ class ArrayLoop:
         pairs = list(zip(self._ports, means, strict=True))
         moved = np.any([port.moves(steps, dt, mean) for port, mean in pairs], axis=0)
         changed = np.append(True, moved)
+        # Very many cells take one step at a time, and most steps bring nothing new.
+        before, self._last_means = self._last_means, [mean[:, -1:] for mean in means]
+        still = before and not moved.any() and not any(port.movies for port in self._ports)
+        if still and all(np.array_equal(a, b[:, :1]) for a, b in zip(before, means, strict=True)):
+            return np.zeros(len(steps)), np.empty(0)
         rows = [port.values(steps[changed], dt, mean[:, changed]) for port, mean in pairs]
         return changed.astype(float), rows[0] if len(rows) == 1 else np.hstack(rows)

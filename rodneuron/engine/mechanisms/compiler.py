@@ -48,9 +48,10 @@ def cxx() -> str | None:
 
 def library_path(texts: Mapping[str, str], tuned: bool, stem: str = "libnrnmech") -> Path:
     """Where the build of these mechanisms belongs: a folder for them, and in it the compiler's."""
-    tuning = [vectorise, *[fused_loops] * _fused(texts)]
-    sources = [Path(module.__file__ or "").read_text() for module in tuning]
-    recipe = [*sources, vectorise.flags(_fused(texts))] if tuned else []
+    fused, recipe = _fused(texts), list[object]()
+    if tuned:
+        tuning = [vectorise, fused_loops] if fused else [vectorise]
+        recipe = [*(Path(str(one.__file__)).read_text() for one in tuning), vectorise.flags(fused)]
     key = _digest(sorted(texts.items()), recipe, platform.system(), platform.libc_ver())
     version = re.sub(r"[^\w.+]", "_", neuron_version())
     folder, name = cache_folder() / f"{version}-{platform.machine()}-{key}", stem + _SUFFIX

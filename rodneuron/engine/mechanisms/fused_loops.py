@@ -44,7 +44,7 @@ _STATES = re.compile(
 _EQUATIONS = re.compile(
     r"static int states ?\(\w+\) \{ \{\s*(double .*?;)(.*?)\}\s*return 0;", re.DOTALL
 )
-# What lets hoc, Python or CVODE call into the cell. Without it, compiling takes a third less.
+# What lets hoc, Python or CVODE call into the cell. No run does, so it need not be compiled.
 _UNUSED = re.compile(
     r'^ \{"(?!hear_from|setdata)\w+", _(hoc|npy)_\w+\},$|hoc_register_(cvode|tolerance)\(_mech.*',
     re.MULTILINE,

@@ -23,15 +23,16 @@ def fused(network: Network, inputs: Inputs) -> Kinds | None:
     """The mechanisms for the whole network, or None if any cell cannot be fused."""
     network, kinds = network.whole or network, Kinds()
     sources = [sources_in(population, inputs) for population in network.populations]
+    if max(map(len, sources)) > _MOST_SOURCES:
+        sources = [{} for _ in sources]
     junctions = np.bincount(network.bonds.ravel(), minlength=network.size)
     for number, population in enumerate(network.populations):
         # Few sizes, so that a sweep over the wiring seldom needs another compile.
         most = junctions[population.members].max()
         ports = PORTS if most > _SQUARE else _SQUARE if most else 0
-        own = sources[number] if max(map(len, sources)) <= _MOST_SOURCES else {}
         recipes = {
             part.name: _recipe(
-                population, part, inputs, ports * (part.name == "inner"), own, number
+                population, part, inputs, ports * (part.name == "inner"), sources[number], number
             )
             for part in population.sections
         }

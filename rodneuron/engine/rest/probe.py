@@ -220,6 +220,11 @@ class Probe:
         return _largest_real_part(np.nan_to_num(jacobians.transpose(1, 2, 0)))
 
 
+def roles(network: Network) -> list[tuple[object, ...]]:
+    """All that a Probe uses of the mechanisms' descriptions, for the key of a remembered result."""
+    return [(m.suffix, m.current, m.pool, m.port, m.source) for m in network.mechanisms]
+
+
 def batches(network: Network, background: Floats, cells: Ints) -> Iterator[tuple[Ints, Probe]]:
     """One Probe that stands in turn for each batch of `cells`, which are of one kind.
 

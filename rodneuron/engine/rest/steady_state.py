@@ -16,7 +16,7 @@ from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.model.state import State
 from rodneuron.engine.process import host
 from rodneuron.engine.rest import cautions, newton, user_mechanisms
-from rodneuron.engine.rest.probe import Probe, batches
+from rodneuron.engine.rest.probe import Probe, batches, roles
 from rodneuron.engine.rest.survey import UNSTABLE, survey
 from rodneuron.errors import SimulationError
 
@@ -104,14 +104,13 @@ def _alone(network: Network, inputs: Inputs, population: Population, rest: Rest)
 def _connected_again(network: Network, *arguments: Any) -> Rest:
     """`_connected`, remembered for protocols and sweeps, which give one network many stimuli."""
     cells = [(p.members, p.sections, p.cell.rest_near, p.cell.label) for p in network.populations]
-    build = [(m.suffix, m.current, m.pool, m.port, m.source) for m in network.mechanisms]
     synapses = [
         (s.pre, s.post, dict(s.synapse.settings), s.synapse.model.listens_to)
         for s in network.synapses
     ]
     firing = [p.cell.model.spike_threshold for p in network.populations]
     intact = [population.sections for population in network.intact().populations]
-    parts = [cells, intact, firing, build, synapses, network.bonds, network.g, arguments]
+    parts = [cells, intact, firing, roles(network), synapses, network.bonds, network.g, arguments]
     if (key := hashlib.sha256(pickle.dumps(parts)).digest()) not in _latest:
         _latest.clear()
         _latest[key] = _connected(network, *arguments)

@@ -16,7 +16,7 @@ from rodneuron.descriptions.inputs.inputs import Inputs
 from rodneuron.descriptions.networks.network import Network, Population
 from rodneuron.engine.model.state import State
 from rodneuron.engine.rest import newton
-from rodneuron.engine.rest.probe import Probe, batches
+from rodneuron.engine.rest.probe import Probe, batches, roles
 
 # mV. The steps are long only where no gate is still moving.
 SCAN = np.r_[-199:-101:14, -101:21:2, 21:62:10].astype(float)
@@ -72,8 +72,7 @@ def _remembered(function: Callable[..., _T], alone: Network, *arguments: Any) ->
     if alone.size > _FEW:
         return function(alone, *arguments)
     (population,) = alone.populations
-    cell, parts = population.cell, population.sections
-    build = [(m.suffix, m.current, m.pool, m.port, m.source) for m in cell.mechanisms]
+    cell, parts, build = population.cell, population.sections, roles(alone)
     key = pickle.dumps([function.__name__, alone.size, parts, build, cell.rest_near, arguments])
     if key not in _memory:
         if len(_memory) >= _REMEMBERED:

@@ -62,11 +62,8 @@ class ArrayLoop:
         changed, values = self._drive_rows(steps, dt)
         if isinstance(probes, memory.Addressed):
             # Not through hoc, which would drop a Ctrl-C that arrives while it calls Python.
-            rows, step, inputs = (
-                np.empty((len(steps), probes.count)),
-                neuron().fadvance,
-                iter(values),
-            )
+            rows = np.empty((len(steps), probes.count))
+            step, inputs = neuron().fadvance, iter(values)
             for change, row in zip(changed, rows, strict=True):
                 if change:
                     drives.write(next(inputs))

@@ -4,6 +4,7 @@ NEURON's SaveState leaves out ASSIGNED variables and random streams, and ties a 
 division into ranks.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -60,8 +61,8 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
                 for variable, index in _changing(suffix):
                     if suffix.startswith(fusion.PREFIX):
                         variable = variable.removesuffix(f"_{suffix}")
-                    # Where a junction finds its neighbour differs from one run to the next.
-                    if not variable.startswith("from"):
+                    # Where a fused junction finds its neighbour differs from one run to the next.
+                    if not re.fullmatch(r"from\d", variable):
                         yield Location(place, cells, variable, index)
     for placed in assembly.noises:
         if placed.suffix == FLICKER:

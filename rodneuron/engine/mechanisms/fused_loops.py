@@ -7,20 +7,32 @@ from rodneuron.engine.mechanisms.nmodl import find_once, replace_exactly, unknow
 _BLOCK = 512  # cells that go through all the loops together, and so stay in the processor's cache
 
 MATH = """
+// Each operation in an exp waits for the one before, so narrow vectors must go several abreast.
+// clang is told how many. g++ takes as many cells as fill a vector with the loop's narrowest type.
+#ifdef __AVX2__
+#define RN_ABREAST 2
+using rn_exponent = unsigned long long;
+#else
+#define RN_ABREAST 4
+using rn_exponent = unsigned short;
+#endif
+
 // A call to the library's exp would first store every register. This is as exact.
 static inline double rn_exp(double x) {
-    const double bounded = x < -700 ? -700 : x > 710 ? 710 : x;
-    double scale = bounded*1.4426950408889634 + 0x1.8p52;
+    double scale = x*1.4426950408889634 + 0x1.8p52;
     const double n = scale - 0x1.8p52;
-    const double r = bounded - n*0x1.62e42feep-1 - n*0x1.a39ef35793c76p-33, s = r*r;
-    const double tail = 1./40320 + s*(1./3628800 + s*(1./479001600));
-    const double even = 1./2 + s*(1./24 + s*(1./720 + s*tail));
-    const double odd = 1./6 + s*(1./120 + s*(1./5040 + s*(1./362880 + s*(1./39916800))));
+    const double r = x - n*0x1.62e42feep-1 - n*0x1.a39ef35793c76p-33, r2 = r*r, r4 = r2*r2;
+    const double low = 1./2 + r*(1./6) + r2*(1./24 + r*(1./120));
+    const double middle = 1./720 + r*(1./5040) + r2*(1./40320 + r*(1./362880));
+    const double high = 1./3628800 + r*(1./39916800) + r2*(1./479001600);
     unsigned long long bits;
     __builtin_memcpy(&bits, &scale, 8);
-    bits = (bits + 1022) << 52;
+    bits = (unsigned long long) rn_exponent(rn_exponent(bits) + 1022) << 52;
     __builtin_memcpy(&scale, &bits, 8);
-    return (2 + 2*(r + s*(even + r*odd)))*scale;
+    const double value = (2 + 2*(r + r2*(low + r4*(middle + r4*high))))*scale;
+    // With one branch and not two, g++ takes an exp that all cells share out of their loop.
+    const double limit = x < 0 ? 0 : __builtin_inf();
+    return __builtin_fabs(x - 5) > 705 ? limit : value;
 }
 #define exp rn_exp
 
@@ -109,7 +121,10 @@ def _without_slopes(code: str) -> str:
 
 
 def _function(head: str, *bodies: str) -> str:
-    loop = "RN_INDEPENDENT\nfor (size_t _iml = _first; _iml < _last; ++_iml) {"
+    loop = (
+        "#pragma clang loop interleave_count(RN_ABREAST)\n"
+        "RN_INDEPENDENT\nfor (size_t _iml = _first; _iml < _last; ++_iml) {"
+    )
     return (
         f"__attribute__((flatten)) {head}"
         f"for (size_t _first = 0; _first < size_t(_cntml); _first += {_BLOCK}) {{\n"

@@ -1,6 +1,7 @@
 """Compiler flags, and hints in nocmodl's C++, that let our mechanisms use SIMD instructions."""
 
 import functools
+import os
 import platform
 import re
 from contextlib import suppress
@@ -64,8 +65,9 @@ def processor_features() -> set[str]:
 
 
 def has_avx2() -> bool:
-    """Whether the processor has AVX2 and FMA."""
-    return {"avx2", "fma"} <= processor_features()
+    """Whether the processor has AVX2 and FMA, and CXX does not forbid them."""
+    forbidden = {"-mno-avx", "-mno-avx2"}.intersection(os.environ.get("CXX", "").split())
+    return {"avx2", "fma"} <= processor_features() and not forbidden
 
 
 def instruction_set() -> str:
@@ -86,7 +88,7 @@ def flags(tuned: bool, fused: bool = False) -> tuple[str, str]:
         compiling += " -mavx2 -mfma"
     if fused:
         compiling += f" {_LONG_LOOPS}"
-    if fused and {"avx512f", "avx512dq", "avx512vl"} <= processor_features():
+    if fused and has_avx2() and {"avx512f", "avx512dq", "avx512vl"} <= processor_features():
         compiling += " -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512"
     return compiling, f"{_EXACT} -lmvec" if _has_vector_math() else _EXACT
 

@@ -44,7 +44,7 @@ def own_cache(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_fused_cell_that_disagrees_is_never_used_nor_built_again(own_cache, monkeypatch, capsys):
-    monkeypatch.setattr(fused_loops, "MATH", fused_loops.MATH.replace("1./6 ", "1./5 "))
+    monkeypatch.setattr(fused_loops, "MATH", fused_loops.MATH.replace("(1./6)", "(1./5)"))
     with pytest.raises(CompileError, match="fused cells differ from ordinary ones"):
         proof.fused_libraries([fusion.fuse(SMALL)])
     assert not list(compiler.builds_folder().glob("RnFused*/*/*.so"))
@@ -132,6 +132,15 @@ def test_fused_cells_get_their_own_loops_on_any_processor(monkeypatch):
     monkeypatch.setattr(fused_loops, "rewrite", lambda code: "rewritten")
     assert vectorise.annotate("", fused=True).endswith("rewritten")
     assert "avx" not in " ".join(vectorise.flags(tuned=True, fused=True))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not vectorise.has_avx2(), reason="the usual build is then the portable one")
+def test_cxx_can_forbid_avx_and_fused_cells_still_agree_with_ordinary_ones(own_cache, monkeypatch):
+    monkeypatch.setenv("CXX", f"{compiler.cxx()} -mno-avx")
+    assert "avx" not in " ".join(vectorise.flags(tuned=True, fused=True))
+    (library,) = proof.fused_libraries([fusion.fuse(SMALL)])
+    assert compiler.verdict_of(library) == compiler.Verdict("portable")
 
 
 @pytest.mark.slow

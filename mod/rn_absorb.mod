@@ -63,6 +63,7 @@ PROCEDURE absorb() {
     }
     photons = photons + count
     if (wired) {
-        delivered = (1000)*count/(share*step_ratio*dt) - light
+        delivered = -light
+        if (count > 0) { delivered = (1000)*count/(share*step_ratio*dt) - light }
     }
 }

@@ -68,9 +68,9 @@ BREAKPOINT {
 
 PROCEDURE live() {
     LOCAL born, average, kept, photons
-    born = floor((0.001)*share*incident()*step_ratio*dt + 0.5)
     photons = 0 (/s)
-    if (born + alive + handed > 0 && wired) {
+    if ((incident() > 0 || alive + handed > 0) && wired) {
+        born = floor((0.001)*share*incident()*step_ratio*dt + 0.5)
         passed[0] = passed[0] + born
         alive = alive + born
         kept = (0.001)*shutoff*step_ratio*dt

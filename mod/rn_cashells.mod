@@ -68,7 +68,7 @@ DERIVATIVE states {
     free = (1000)*cai
     crossing = diffusion*contact/distance*(free - core_free)
 
-    gain = (1 - fixed)*((1e10)*(-ica/(2*faraday)) - crossing)/shell
+    gain = (1 - fixed)*((1e10)*(-ica/2/faraday) - crossing)/shell
     binding = low_binding(free, shell_low)
     before = shell_total - shell_low
     shell_total' = (0.001)*gain

@@ -12,6 +12,7 @@ NEURON {
     POINTER delivered
     RANDOM stream
     RANGE sd, tau, slow, wired
+    RANGE kicks, used : so that a checkpoint keeps them
 }
 
 INCLUDE "rn_units.inc"
@@ -29,6 +30,8 @@ ASSIGNED {
     prepared  (ms) : the step for which the next two hold
     kept
     renewed   (pA)
+    kicks[8]       : uniform ones that have been drawn ahead
+    used           : how many of those have been given
 }
 
 INITIAL {
@@ -37,6 +40,7 @@ INITIAL {
         delivered = sd*random_normal(stream)
     }
     prepared = 0
+    used = 8
 }
 
 BREAKPOINT {
@@ -52,11 +56,22 @@ PROCEDURE wander() {
     }
     if (kept > slow) {
         : So many kicks add up to a normal, and a uniform one costs a fifth as much.
-        kick = sqrt(12)*(random_uniform(stream) - 0.5)
+        kick = uniform_kick()
     } else {
         kick = random_normal(stream)
     }
     if (wired) {
         delivered = kept*delivered + renewed*kick
     }
+}
+
+: Among many cells, fetching a stream from memory costs more than several draws from it.
+FUNCTION uniform_kick() {
+    LOCAL k
+    if (used == 8) {
+        FROM k = 0 TO 7 { kicks[k] = sqrt(12)*(random_uniform(stream) - 0.5) }
+        used = 0
+    }
+    uniform_kick = kicks[used]
+    used = used + 1
 }

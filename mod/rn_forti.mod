@@ -117,7 +117,7 @@ FUNCTION circulating(cgmp (uM)) (pA) {
 
 FUNCTION cyclase(calcium (uM)) (uM/s) {
     LOCAL squared
-    squared = calcium*calcium/(k_c*k_c)
+    squared = (calcium/k_c)*(calcium/k_c)
     cyclase = a_max/(1 + squared*squared)
 }
 

@@ -106,7 +106,7 @@ FUNCTION two_pole(now (nA), load) (nA) {
     p = 1/(sqrt(half*half + 0.9*e) - half)
     q = 0.9*p*(p + e)
     two_pole = ((2 + p + e*q)*now + 2*(1 - e*q)*ohmic1 + (e*q - p)*ohmic2
-                - 2*(1 - q)*predicted - (1 - p + q)*predicted1)/(1 + p + q)
+                - 2*(1 - q)*predicted - (1 - p + q)*predicted1)*(1/(1 + p + q))
 }
 
 FUNCTION ohmic(vm (mV)) (nA) {

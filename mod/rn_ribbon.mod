@@ -61,7 +61,11 @@ DERIVATIVE states {
     target = steady(vpre)
     rate = 1/(tau*(1 + 1e-9 - target))
     k = rate*dt
-    rate = rate/sqrt(s*s + 1e-12)
+    if (clock == before) {
+        rate = rate/sqrt(s*s + 1e-12)
+    } else {
+        rate = 1 (/ms) : cnexp's result is not used, and an exp that underflows is slow
+    }
     s' = rate*(target - s)
     if (clock != before) {
         s = (old - k + sqrt((old - k)*(old - k) + 4*k*target))/2

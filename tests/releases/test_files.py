@@ -105,6 +105,15 @@ def test_an_interrupted_result_opens_and_is_finished(release, numbers):
     assert np.concatenate(list(whole.spikes.values())) == pytest.approx(numbers["spikes"], abs=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:neuron changed since .* so it starts afresh")
+def test_interrupted_dark_noise_goes_on_with_the_same_random_numbers(tmp_path):
+    """Two noisy mouse rods, whose checkpoint holds no kicks that were drawn ahead."""
+    folder = shutil.copytree(RELEASES[1] / "dark_noise", tmp_path / "release")
+    whole = rn.resume(folder / "interrupted.h5")
+    assert whole["v"] == pytest.approx(np.load(folder / "whole.npy"), **SAME)
+
+
 def test_a_model_opens_and_runs(release, numbers):
     result = examples.probe(rn.load_model(release / "model.json"))
     assert result["v"] == pytest.approx(numbers["model"], **SAME)

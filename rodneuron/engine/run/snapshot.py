@@ -19,6 +19,9 @@ from rodneuron.engine.process.host import Pointers
 from rodneuron.models.stages import DARK_NOISE
 from rodneuron.results.checkpoints import Snapshot
 
+# Checkpoints of earlier releases lack these, and go on rightly with their values at rest.
+_ADDED_LATER = re.compile(rf"\.(inward|(kicks|used)_{DARK_NOISE.suffix})\b")
+
 
 def take(assembly: Assembly, step: int) -> Snapshot:
     pieces = [(key, cells, pointers.read()) for key, cells, pointers in _variables(assembly)]
@@ -32,7 +35,8 @@ def restore(assembly: Assembly, snapshot: Snapshot) -> None:
     """Call this after finitialize."""
     neuron().t = snapshot.time
     for key, cells, pointers in _variables(assembly):
-        pointers.write(snapshot.read(key, cells))
+        if key in snapshot.values or not _ADDED_LATER.search(key):
+            pointers.write(snapshot.read(key, cells))
     for placed in assembly.noises:
         drawn = snapshot.read(placed.name, placed.cells).tolist()
         for stream, count in zip(placed.streams(assembly.sections), drawn, strict=True):
@@ -76,6 +80,4 @@ def _locations(assembly: Assembly) -> Iterator[Location]:
 
 def _state_names(mechanism: str) -> list[tuple[str, int | None]]:
     kinds = [sections.ALL] if mechanism.endswith("_ion") else [sections.ASSIGNED, sections.STATE]
-    found = [variable for kind in kinds for variable in sections.variables(mechanism, kind)]
-    # An electrode works `inward` out before each use, and the first release's checkpoints lack it.
-    return [variable for variable in found if variable[0] != "inward"]
+    return [variable for kind in kinds for variable in sections.variables(mechanism, kind)]

@@ -136,6 +136,15 @@ class FusedSections(Sections):
         stream = attrgetter(f"{self._kind(place, cells).name}.stream_{suffix}")
         return map(stream, self.segments(place, cells))
 
+    def seed(self, place: str, cells: Ints, suffix: str, second: int, third: int) -> None:
+        if not self.are_packed(cells):
+            super().seed(place, cells, suffix, second, third)
+            return
+        stream = f"stream_{suffix}_{self._kind(place, cells).name}"
+        roots = loader.neuron().SectionList(self.roots(cells))
+        firsts = host.fill(host.vector(), cells.astype(float))
+        host.helpers().seed(roots, stream, firsts, second, third)
+
     def suffixes(self, place: str, cells: Ints) -> list[str]:
         return [self._kind(place, cells).name]
 

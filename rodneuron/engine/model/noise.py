@@ -125,8 +125,7 @@ def _set_values(placed: Placement, seed: int, sections: Sections) -> None:
     # Continuous noise is the same all along the outer segment. Photons and channels are not.
     if suffix != DARK_NOISE.suffix:
         low = (low + placed.segment * _SEGMENT_STRIDE) % 2**32
-    for cell, stream in zip(map(int, cells), placed.streams(sections), strict=True):
-        stream.set_ids(cell, low, _FIRST_STREAM + 4 * high + placed.stream)
+    sections.seed(place, cells, suffix, low, _FIRST_STREAM + 4 * high + placed.stream)
 
 
 def _with_suffix(suffix: str, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -116,6 +116,11 @@ class Sections:
         """The random stream of a density mechanism in each of those cells."""
         return (getattr(segment, suffix).stream for segment in self.segments(place, cells))
 
+    def seed(self, place: str, cells: Ints, suffix: str, second: int, third: int) -> None:
+        """Set the ids of those streams, in a whole population. The first is the cell's number."""
+        for cell, stream in zip(map(int, cells), self.streams(place, cells, suffix), strict=True):
+            stream.set_ids(cell, second, third)
+
     def are_packed(self, cells: Ints) -> bool:
         """Whether those cells, of one population, are the segments of common sections."""
         return False

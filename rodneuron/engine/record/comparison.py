@@ -110,11 +110,15 @@ class Pass:
                 ) from None
         return kept
 
-    def read(self, name: str, first: int, shape: tuple[int, ...]) -> np.ndarray:
-        """Kept samples from number `first` on."""
-        file, width = self._files[name], 4 * shape[1]
-        file.seek(first * width)
-        return np.frombuffer(file.read(shape[0] * width), np.float32).reshape(shape)
+    def distance(self, name: str, first: int, rows: np.ndarray) -> np.ndarray:
+        """How far `rows` are from the kept samples from number `first` on."""
+        file, kept = self._files[name], np.empty_like(rows)
+        file.seek(first * rows[0].nbytes)
+        filled = file.readinto(kept.data)
+        assert filled == kept.nbytes
+        with np.errstate(all="ignore"):
+            kept -= rows
+        return np.abs(kept, out=kept)
 
     def close(self) -> None:
         for file in self._files.values():
@@ -154,10 +158,7 @@ class Comparison:
             (low, high, time, furthest, error), distances = np.split(self._found[name], [5])
             np.minimum(low, rows.min(axis=0), out=low)
             np.maximum(high, rows.max(axis=0), out=high)
-            with np.errstate(all="ignore"):
-                apart = [
-                    np.abs(one.read(name, first, rows.shape) - rows) for one in self._references
-                ]
+            apart = [one.distance(name, first, rows) for one in self._references]
             windows = times[max(first - 1, 0) : first + len(rows)] // _WINDOW * (len(apart) > 1)
             begins = np.flatnonzero(np.diff(windows)) + (first == 0)
             for begin, end in pairwise([0, *begins.tolist(), len(rows)]):

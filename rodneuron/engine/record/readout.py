@@ -20,6 +20,8 @@ from rodneuron.engine.record.recording import RecordingPlan
 from rodneuron.models.anatomy import ROOT
 from rodneuron.results.checkpoints import Snapshot
 
+_IN_CACHE = 16_000  # values that are interpolated at once, and so stay in the processor's cache
+
 # From a trace, one of its terms and that term's columns, to its samples as [sample, cell].
 Sampler = Callable[[Trace, Term, slice], Floats]
 
@@ -199,10 +201,14 @@ def _between(rows: Floats, at: Floats, whole: bool) -> Floats:
     fraction = (at - below)[:, None]
     if whole or not (fraction > 1e-7).any():
         return rows[below]
-    # In place, since a large model's samples are much of its traffic to memory.
-    values = np.diff(rows, axis=0, append=rows[-1:])[below]
-    values *= fraction
-    values += rows[below]
+    above, values = np.minimum(below + 1, len(rows) - 1), np.empty((len(at), rows.shape[1]))
+    at_once = max(_IN_CACHE // rows.shape[1], 1)
+    for begin in range(0, len(at), at_once):
+        these = slice(begin, begin + at_once)
+        start, found = rows[below[these]], values[these]
+        np.subtract(rows[above[these]], start, out=found)
+        found *= fraction[these]
+        found += start
     return values
 
 

@@ -48,7 +48,8 @@ def plain(name: str, value: object) -> None:
         value = value.ravel().tolist()
     if isinstance(value, dict):
         for key, item in value.items():
-            plain(key if isinstance(key, str) else name, item)
+            if type(item) not in _BARE:
+                plain(key if isinstance(key, str) else name, item)
     elif isinstance(value, list | tuple | Set | deque):
         if not _BARE.issuperset(map(type, value)):
             for item in value:

@@ -172,8 +172,8 @@ class Mechanism:
     def _changed(self, changes: Mapping[str, dict[str, Any]]) -> Self:
         for name in changes:
             checks.choice(f"{self.suffix} parameter", name, (p.name for p in self.parameters))
-        changed = tuple(replace(p, **changes.get(p.name, {})) for p in self.parameters)
-        return replace(self, parameters=changed)
+        now = (replace(p, **changes[p.name]) if p.name in changes else p for p in self.parameters)
+        return replace(self, parameters=tuple(now))
 
 
 @checked_call

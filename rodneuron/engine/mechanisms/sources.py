@@ -14,6 +14,7 @@ _NAME = re.compile(r"\b(?:SUFFIX|POINT_PROCESS|ARTIFICIAL_CELL)\s+(\w+)")
 _CURRENT = re.compile(r"\bNONSPECIFIC_CURRENT\b|\bUSEION\s+(\w+)[\w\s,]*?WRITE[\w\s,]*?\bi\1\b")
 
 
+@functools.cache
 def shipped(folder: str) -> Path:
     """The package's `mod` or `hoc` folder: inside an installed package, or beside it in a clone."""
     package = Path(__file__).resolve().parents[2]

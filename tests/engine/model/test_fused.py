@@ -183,8 +183,9 @@ def test_the_inlined_exponential_is_as_exact_as_the_librarys(tmp_path):
     inlined.restype, inlined.argtypes = ctypes.c_double, [ctypes.c_double]
     x = np.append(np.linspace(-700, 709.7, 20_001), np.geomspace(1e-12, 1, 999) * [[-1], [1]])
     assert np.array([*map(inlined, x)]) == pytest.approx(np.exp(x), rel=5e-16, abs=0)
-    assert inlined(709.8) == inlined(np.inf) == np.inf and np.isnan(inlined(np.nan))
-    assert 0 <= inlined(-np.inf) < 1e-300 and inlined(0) == 1
+    huge = [709.8, 710, *np.geomspace(710.1, 1e308, 999), np.inf]
+    assert all(inlined(x) == np.inf and 0 <= inlined(-x) < 1e-300 for x in huge)
+    assert np.isnan(inlined(np.nan)) and inlined(0) == 1
 
 
 def test_a_pass_leaves_nothing_behind_even_if_it_diverged(monkeypatch):
@@ -270,3 +271,11 @@ def test_the_memory_check_prices_the_path_that_is_taken(monkeypatch):
 def test_a_brief_run_does_not_wait_for_a_compile():
     grid = rn.Grid(rn.Rod(e_kv=np.linspace(-75, -74, 200)), 200, 0)
     assert not rn.simulate(grid, tstop=5).solver["fused"]
+
+
+def test_a_long_step_counts_as_the_short_ones_that_check_it(monkeypatch):
+    monkeypatch.setattr(fusing, "FEWEST", 200)
+    monkeypatch.setattr(fusing, "_compiled", lambda job, may_compile: (may_compile, ()))
+    grid = rn.Grid(rn.Rod(), 1000)
+    assert planning.plan(grid, tstop=1000, dt=50).job.fused
+    assert not planning.plan(grid, tstop=400, dt=50).job.fused

@@ -167,7 +167,7 @@ class Cell(Description):
         """The settings of RnPhotocurrent for this cell, if a Photocurrent can drive it."""
         if self.cascade is not None or self.model.waveform is None:
             return None
-        return {**self.model.waveform, "open": self.open_fractions.get("i_photo", 1.0)}
+        return {"cone": 0, **self.model.waveform, "open": self.open_fractions.get("i_photo", 1.0)}
 
     @property
     def homes(self) -> dict[str, str]:

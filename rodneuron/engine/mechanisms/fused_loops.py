@@ -30,9 +30,8 @@ static inline double rn_exp(double x) {
     bits = (unsigned long long) rn_exponent(rn_exponent(bits) + 1022) << 52;
     __builtin_memcpy(&scale, &bits, 8);
     const double value = (2 + 2*(r + r2*(low + r4*(middle + r4*high))))*scale;
-    // With one branch and not two, g++ takes an exp that all cells share out of their loop.
-    const double limit = x < 0 ? 0 : __builtin_inf();
-    return __builtin_fabs(x - 5) > 705 ? limit : value;
+    const double beyond = x < 0 ? 0 : __builtin_inf();
+    return __builtin_fabs(x - 5) > 705 ? beyond : value;  // `value` holds from -700 to 710
 }
 #define exp rn_exp
 

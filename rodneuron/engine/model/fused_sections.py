@@ -180,7 +180,7 @@ class FusedSections(Sections):
             setattr(loader.neuron(), f"{name}_{kind.name}", float(value))
         elif variable == "v" and not self.are_packed(cells):
             super().assign(place, cells, variable, value)
-        elif variable not in ("L", "diam", "Ra", *kind.constant):
+        elif name not in ("L", "diam", "Ra", *kind.constant):
             if variable == "v":
                 # The ends of a section would keep the NaN of a pass that has diverged.
                 set_each(self.roots(cells), "v", 0)

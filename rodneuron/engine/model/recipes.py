@@ -78,7 +78,7 @@ def _recipe(
         ports=ports,
         points=tuple((name, source.mechanism) for name, source in sources.items()),
         own=own,
-        settings=_settings(population, dict(_values(part, placed)), own),
+        settings=_settings(population, dict(_values(part, placed)), sources, own),
         pointers=pointers,
         copy=f"{number}{part.name}",
     )
@@ -113,10 +113,16 @@ def _own_parameters(
 
 
 def _settings(
-    population: Population, values: dict[str, Value], own: frozenset[str]
+    population: Population,
+    values: dict[str, Value],
+    sources: dict[str, Source],
+    own: frozenset[str],
 ) -> tuple[tuple[str, float], ...]:
     """The values that choose a form of the equations, and so become constants of the build."""
     mechanisms = population.cell.mechanisms
     names = {f"{name}_{m.suffix}" for m in mechanisms for name in m.settings} & values.keys()
     names -= {f"{p.variable}_{m.suffix}" for m in mechanisms for p in m.parameters}
-    return tuple((name, float(values[name])) for name in sorted(names - own))
+    forms = {name: values[name] for name in names - own}
+    # The powers in a cone's waveform would keep a rod's from vectorising.
+    forms |= {f"cone_{at}": s.settings["cone"] for at, s in sources.items() if "cone" in s.settings}
+    return tuple((name, float(value)) for name, value in sorted(forms.items()))

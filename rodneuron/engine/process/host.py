@@ -130,12 +130,16 @@ class Pointers:
         for index, reference in enumerate(references):
             point(index, reference)
 
-    def read(self, into: Floats | None = None) -> Floats:
+    def read(self) -> Floats:
         self._gather(self._buffer)
-        if into is None:
-            return self._values.copy()
-        into[:] = self._values
-        return into
+        return self._values.copy()
+
+    def record(self, step: Callable[[], object], rows: Floats) -> None:
+        """For each of `rows`, take a `step` and then read into it."""
+        for row in rows:
+            step()
+            self._gather(self._buffer)
+            row[:] = self._values
 
     def write(self, values: float | Floats) -> None:
         self._values[:] = values
@@ -204,19 +208,26 @@ class Addressed(Pointers):
         self._start = address_of(self._where)
         self._gather, self._scatter = neuron().rn_gather, neuron().rn_scatter
 
-    def read(self, into: Floats | None = None) -> Floats:
-        values = np.empty(self.count) if into is None else into
-        assert values.shape == (self.count,) and values.dtype == float and values.flags.contiguous
-        self._copy(self._gather, values)
+    def read(self) -> Floats:
+        values = np.empty(self.count)
+        self._copy(self._gather, address_of(values))
         return values
+
+    def record(self, step: Callable[[], object], rows: Floats) -> None:
+        assert rows.shape[1] == self.count and rows.dtype == float and rows.flags.c_contiguous
+        first = address_of(rows)
+        for row in range(len(rows)):
+            step()
+            self._copy(self._gather, first + row * self.count)
 
     def write(self, values: float | Floats) -> None:
         if np.shape(values) != (self.count,):
             values = np.broadcast_to(values, self.count)
-        self._copy(self._scatter, np.ascontiguousarray(values, float))
+        held = np.ascontiguousarray(values, float)
+        self._copy(self._scatter, address_of(held))
 
-    def _copy(self, copy: Callable[[int, int, int], float], values: Floats) -> None:
-        if not copy(self._start, self.count, address_of(values)):
+    def _copy(self, copy: Callable[[int, int, int], float], address: int) -> None:
+        if not copy(self._start, self.count, address):
             raise SimulationError(
                 "NEURON has moved the variables of this run, probably because another Python "
                 "thread made or deleted a Section. Import neuron before calling simulate, which "

@@ -87,11 +87,9 @@ class FixedLoop:
     def _run(self, rows: Floats) -> None:
         """Take a step for each of `rows`, and fill it."""
         h = neuron()
-        step, read = h.fadvance, self._probes.read
+        step = h.fadvance
         if not self._recorder:
-            for row in rows:
-                step()
-                read(row)
+            self._probes.record(step, rows)
         # psolve takes its time from the last step, and allows itself an error of 1e-11 in it.
         elif len(rows) >= _WORTH_PSOLVE and h.dt > 1e-9 * h.t:
             step()

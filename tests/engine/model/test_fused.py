@@ -206,7 +206,7 @@ def test_ctrl_c_stops_a_fused_run(monkeypatch):
     with runner.built(plan.job, plan.solver) as model:
         blocks = model.blocks(plan.solver)
         next(blocks)
-        monkeypatch.setattr(host.Addressed, "read", interrupt)
+        monkeypatch.setattr(host.Addressed, "_copy", interrupt)
         monkeypatch.setattr(model, "_finite", lambda block: block)
         with pytest.raises(KeyboardInterrupt):
             next(blocks)

@@ -24,7 +24,7 @@ def measure(side: int) -> dict[str, float]:
         before, waited = peak_bytes(), host.context().vtransfer_time()
         grid = rn.Grid(rn.Rod(), (size, size), 10)
         flash = rn.Flash(10, 0, 5, np.random.default_rng(0).random(grid.shape))
-        rn.simulate(grid, flash, tstop=20, dt=1, cells=[0], progress=False)
+        rn.simulate(grid, flash, tstop=20, cells=[0], progress=False)
     added, waited = peak_bytes() - before, host.context().vtransfer_time() - waited
     mine = (ranks.owners(grid.network(), machine.ranks()) == 0)[grid.bonds]
     heard = np.unique(grid.bonds[~mine & mine[:, ::-1]])

@@ -1,87 +1,72 @@
-"""Threads, MPI ranks, CoreNEURON and a noisy movie, each beside one serial flash."""
+"""Threads, MPI ranks, CoreNEURON, noise and a build without AVX2, each beside one thread."""
 
 import argparse
-import json
+import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import rodneuron as rn
-from benchmarks.timing import best, row
+from benchmarks.timing import best, medians, row
 from rodneuron import machine
-from rodneuron.engine.mechanisms import vectorise
 
-_SHORT = 60  # ms: a run that is nearly all building
-_CASES: dict[str, dict[str, Any]] = {
+_RANKS, _MOVIE, _PLAIN = "Two MPI ranks", "A 100 Hz movie with dark noise", "Without AVX2"
+_OPTIONS: dict[str, dict[str, Any]] = {
     "One thread": {},
     "Two threads": {"threads": 2},
-    "Two MPI ranks": {"ranks": 2},
-    "One thread, movie with photon and dark noise": {"movie": True},
-    "One thread, built as for a processor without AVX2": {"plain": True},
-    "CoreNEURON, one thread": {"engine": "coreneuron"},
+    _RANKS: {},
+    _MOVIE: {},
+    _PLAIN: {},
+    "CoreNEURON": {"engine": "coreneuron"},
 }
 
 
-def measure(case: str, side: int, tstop: int) -> list[float]:
-    """Seconds for a very short run and for the whole one, and the first rod's last voltage."""
-    options: dict[str, Any] = {"engine": "neuron", "threads": 1} | _CASES[case]
-    options.pop("ranks", None)
-    if options.pop("plain", False):
-        # No setting can do this: the process is told that it has another processor.
-        mock.patch.object(vectorise, "processor_features", set).start()
+def script(case: str, side: int, tstop: int, sample: float) -> None:
+    """The script of benchmarks.speed, with what the case changes."""
     grid, random = rn.Grid(rn.Rod(), (side, side), 10), np.random.default_rng(0).random
     stimuli: list[Any] = [rn.Flash(1000, 10, 20, random(grid.shape))]
-    if options.pop("movie", False):
+    if case == _MOVIE:
         movie = rn.Movie(random((tstop // 10, side, side)), 5, 10)
-        stimuli = [movie, rn.PhotonNoise(), rn.DarkNoise()]
-
-    def run(duration: int) -> rn.Result:
-        return rn.simulate(grid, *stimuli, tstop=duration, dt=1, seed=0, progress=False, **options)
-
-    short, _ = best(lambda: run(_SHORT), 2)
-    whole, result = best(lambda: run(tstop), 1)
-    return [short, whole, float(result["v"][0, -1])]
+        stimuli = [movie, rn.DarkNoise()]
+    options: dict[str, Any] = {"threads": 1} | _OPTIONS[case]
+    rn.simulate(grid, *stimuli, tstop=tstop, sample=sample, seed=0, progress=False, **options)
 
 
-def compare(side: int, tstop: int, rounds: int) -> None:
+def compare(rounds: int, left_out: list[str]) -> None:
     launcher = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
-    found: dict[str, list[list[float]]] = {}
-    # Taking the cases in turn spreads a busy spell of the machine over all of them.
-    for case in list(_CASES) * rounds:
-        command = [sys.executable, "-m", __spec__.name, str(side), str(tstop), "--case", case]
-        if "ranks" in _CASES[case]:
-            if launcher is None:
-                continue
-            command = [launcher, "-n", str(_CASES[case]["ranks"]), *command]
-        output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-        found.setdefault(case, []).append(json.loads(output.splitlines()[-1]))
+    compiler = os.environ.get("CXX") or "c++"
 
-    print(f"\n{side} x {side} rods, {tstop} steps of 1 ms; the best of {rounds}\n")
-    headings = ["µs per rod and step", "Speed", "Whole run (s)", "Speed", "Last v (mV)"]
-    row(["Run", *headings], heading=True)
-    serial: list[float] = []
-    for case, runs in found.items():
-        short, whole, v = np.min(runs, axis=0).tolist()
-        cost = 1e6 * (whole - short) / (tstop - _SHORT) / side**2
-        serial = serial or [cost, whole]
-        row([case, cost, serial[0] / cost, whole, serial[1] / whole, f"{v:.9f}"])
+    def seconds(case: str) -> float:
+        command = [sys.executable, "-m", __spec__.name, *sys.argv[1:], "--case", case]
+        if launcher and case == _RANKS:
+            command = [launcher, "-n", "2", *command]
+        variables = os.environ | {"CXX": f"{compiler} -mno-avx" if case == _PLAIN else compiler}
+        return float(subprocess.check_output(command, env=variables, text=True).split()[-1])
+
+    cases = [case for case in _OPTIONS if case not in left_out and (launcher or case != _RANKS)]
+    found = medians({case: partial(seconds, case) for case in cases}, rounds)
+    row(["Run", "Seconds", "Speed"], heading=True)
+    for case, spent in found.items():
+        row([case, spent, found["One thread"] / spent])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("side", nargs="?", type=int, default=100)
-    parser.add_argument("tstop", nargs="?", type=int, default=2000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("side", nargs="?", type=int, default=100, help="rods; default: 100")
+    parser.add_argument("tstop", nargs="?", type=int, default=1000, help="ms; default: 1000")
+    parser.add_argument("--sample", type=float, default=1, help="ms; default: 1")
+    parser.add_argument("--rounds", type=int, default=5, help="default: 5")
+    parser.add_argument("--without", nargs="*", choices=list(_OPTIONS)[1:], default=[])
     parser.add_argument("--case", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.case is None:
-        compare(given.side, given.tstop, given.rounds)
+        compare(given.rounds, given.without)
     else:
-        measured = measure(given.case, given.side, given.tstop)
+        taken, _ = best(partial(script, given.case, given.side, given.tstop, given.sample), 1)
         if machine.mpi_rank() == 0:
-            print(json.dumps(measured))
+            print(taken)

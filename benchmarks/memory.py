@@ -23,7 +23,7 @@ CASES: dict[str, Case] = {
         rn.Grid(rn.Rod(), x.shape, 10),
         [rn.CurrentStep(1e-3, 0, 9)],
     ),
-    "An uneven background": lambda x: (rn.Grid(rn.Rod(), x.shape, 10), [rn.Background(1, x > 0.5)]),
+    "An uneven background": lambda x: (rn.Grid(rn.Rod(), x.shape, 10), [rn.Background(1, x)]),
     "Mouse rods with photon noise": lambda x: (
         rn.Grid(rn.Rod("mouse"), x.shape),
         [rn.PhotonNoise()],

@@ -1,17 +1,17 @@
 """rodneuron beside a textbook NEURON rod network: cost, error and ratio, on one core."""
 
 import argparse
+import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 import rodneuron as rn
 from benchmarks import baseline, jaxley_peer
-from benchmarks.timing import best, empty_cache, fresh, row
+from benchmarks.timing import best, empty_cache, fresh, row, started
 from rodneuron.checks import Floats
 
 _START, _G_GAP = 10.0, 10.0
@@ -25,12 +25,15 @@ def _light(side: int) -> Floats:
     return 1000 * (np.random.default_rng(0).random((side, side)) if side > 1 else np.ones((1, 1)))
 
 
-def script(side: int, tstop: int, threads: int, dt: float | None = None) -> tuple[float, rn.Result]:
-    """What a user would write, and its seconds from the first call, which starts NEURON."""
-    began = time.perf_counter()
+def script(side: int, tstop: int, dt: float | None = None) -> rn.Result:
+    """What a user would write."""
     grid, flash = rn.Grid(rn.Rod(), (side, side), _G_GAP), rn.Flash(1, _START, 20, _light(side))
-    result = rn.simulate(grid, flash, tstop=tstop, threads=threads, dt=dt, progress=False)
-    return time.perf_counter() - began, result
+    return rn.simulate(grid, flash, tstop=tstop, threads=1, dt=dt, progress=False)
+
+
+def _start_and_repeat(side: int, tstop: int) -> list[float]:
+    """The seconds of the script, and of the same calls again once NEURON has started."""
+    return [best(lambda: script(side, tstop), 1)[0] for _ in range(2)]
 
 
 def _first_trace() -> None:
@@ -48,49 +51,50 @@ def first_trace() -> None:
 
 
 def compare(side: int, tstop: int, loosest: float) -> None:
-    """Each of our runs is a new process, and the first finds nothing compiled."""
+    """Our first start finds nothing compiled. The later ones alternate with the textbook's runs."""
     grid, light = rn.Grid(rn.Rod(), (side, side), _G_GAP), _light(side)
-    repeats = 20 if side == 1 else 1
-    with empty_cache():
-        first_start, result = fresh(script, side, tstop, 1)
-        ours = min(fresh(script, side, tstop, 1)[0] for _ in range(3))
-        two_threads = min(fresh(script, side, tstop, 2)[0] for _ in range(3))
-        converged = fresh(script, side, tstop, 1, 1 / 16 if side < 50 else 1 / 4)[1]["v"]
+    later: list[list[float]] = []
+
+    def textbook(duration: int, atol: float | None) -> tuple[float, float, Floats]:
+        later.extend(fresh(_start_and_repeat, side, tstop) for _ in range(3))
+        runs = [
+            baseline.run(light, _START, grid.bonds, _G_GAP, duration, atol)
+            for _ in range(21 if side == 1 and atol else 1)
+        ]
+        return sorted(runs, key=lambda run: run[0] + run[1])[len(runs) // 2]
 
     def error(v: Floats) -> float:
         return float(np.abs(v - converged[:, : v.shape[1]]).max())
 
-    def report(name: str, seconds: float, mistake: float | str) -> None:
-        row([name, 1e6 * seconds / grid.size / tstop, mistake, f"{seconds / ours:.2f}"])
+    with empty_cache():
+        first_start, result = started(script, side, tstop)
+        converged = fresh(script, side, tstop, 1 / 16 if side < 50 else 1 / 4)["v"]
+        part = min(tstop, _FIXED_BUDGET // grid.size, 1000)
+        building, running, v = textbook(part, None)
+        fixed = building + running * tstop / part, error(v) if part > 100 else "not reached"
 
-    def textbook(duration: int, atol: float | None) -> tuple[float, float, Floats]:
-        runs = (
-            baseline.run(light, _START, grid.bonds, _G_GAP, duration, atol) for _ in range(repeats)
-        )
-        return min(runs, key=lambda run: run[0] + run[1])
+        # A tighter tolerance is sometimes faster, so the cheapest run that meets a target counts.
+        our_error, runs = error(result["v"]), list[tuple[float, float, float]]()
+        for atol in (atol for atol in _TOLERANCES if atol <= loosest):
+            building, running, v = textbook(tstop, atol)
+            runs.append((building + running, error(v), atol))
+            if sum(mistake <= our_error for _, mistake, _ in runs) >= (2 if side < 50 else 1):
+                break
+    ours, repeated = map(statistics.median, zip(*later, strict=True))
+
+    def report(name: str, seconds: float, mistake: float | str) -> None:
+        row([name, seconds, mistake, f"{seconds / ours:.2f}", f"{seconds / repeated:.2f}"])
 
     print(f"\n{side} x {side} rods, {tstop} ms; building is included\n")
-    row(["Implementation", "ms per rod and second", "Error (mV)", "Ratio to ours"], heading=True)
-    report(f"rodneuron, a later start ({_solver(result)})", ours, error(result["v"]))
+    headings = ["Implementation", "Seconds", "Error (mV)", "Over our script", "Over our repeat"]
+    row(headings, heading=True)
+    report(f"rodneuron, a later start of the script ({_solver(result)})", ours, our_error)
     report("rodneuron, its first start, which compiles", first_start, "")
-    report("rodneuron, two threads", two_threads, "")
-
-    part = min(tstop, _FIXED_BUDGET // grid.size, 1000)
-    building, running, v = textbook(part, None)
-    name = f"textbook, dt = 0.025 (from {part} ms)"
-    report(name, building + running * tstop / part, error(v) if part > 100 else "not reached")
-
-    # A tighter tolerance is sometimes faster, so the cheapest run that meets a target counts.
-    runs: list[tuple[float, float, float]] = []
-    for atol in (atol for atol in _TOLERANCES if atol <= loosest):
-        building, running, v = textbook(tstop, atol)
-        runs.append((building + running, error(v), atol))
-        if sum(mistake <= error(result["v"]) for _, mistake, _ in runs) >= (2 if side < 50 else 1):
-            break
-    for target, limit in {"the promised 0.05 mV": 0.05, "our error": error(result["v"])}.items():
+    report("rodneuron, a repeat within the script", repeated, "")
+    report(f"textbook, dt = 0.025 (from {part} ms)", *fixed)
+    for target, limit in {"the promised 0.05 mV": 0.05, "our error": our_error}.items():
         seconds, mistake, atol = min((run for run in runs if run[1] <= limit), default=runs[-1])
         report(f"textbook, CVODE at {target} (atol {atol:g})", seconds, mistake)
-
     if side > 1 and jaxley_peer.available():
         name = f"Jaxley, dt = {jaxley_peer.DT}, no junctions, steps only"
         report(name, jaxley_peer.cost() * grid.size * tstop, "not comparable")

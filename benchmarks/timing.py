@@ -3,12 +3,14 @@
 import multiprocessing
 import os
 import resource
+import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import TypeVar
 from unittest import mock
 
@@ -36,6 +38,25 @@ def fresh(function: Callable[..., _T], *arguments: object) -> _T:
     """`function(*arguments)` in a new Python process, as when a user starts a script."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def started(script: Callable[..., _T], *arguments: object) -> tuple[float, _T]:
+    """`fresh`, and its seconds. They include starting NEURON, but not importing rodneuron."""
+    return fresh(best, partial(script, *arguments), 1)
+
+
+def medians(cases: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+    """The median of the seconds that each case returns, after one round in which it may compile.
+
+    The cases take turns, which spreads a busy spell of the machine over all of them.
+    """
+    _, *counted = [[case() for case in cases.values()] for _ in range(rounds + 1)]
+    return dict(zip(cases, map(statistics.median, zip(*counted, strict=True)), strict=True))
+
+
+def seconds_of(script: Callable[..., object], *arguments: object) -> Callable[[], float]:
+    """A case for `medians` that is `started`."""
+    return lambda: started(script, *arguments)[0]
 
 
 @contextmanager

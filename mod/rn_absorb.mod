@@ -63,7 +63,7 @@ PROCEDURE absorb() {
     }
     photons = photons + count
     if (wired) {
-        delivered = -light
+        delivered = -light : most steps bring no photon, and a division is slow
         if (count > 0) { delivered = (1000)*count/(share*step_ratio*dt) - light }
     }
 }

@@ -105,6 +105,7 @@ FUNCTION two_pole(now (nA), load) (nA) {
     half = (1 - e - 0.9*e*e)/2
     p = 1/(sqrt(half*half + 0.9*e) - half)
     q = 0.9*p*(p + e)
+    : With a reciprocal, fused cells share one division.
     two_pole = ((2 + p + e*q)*now + 2*(1 - e*q)*ohmic1 + (e*q - p)*ohmic2
                 - 2*(1 - q)*predicted - (1 - p + q)*predicted1)*(1/(1 + p + q))
 }

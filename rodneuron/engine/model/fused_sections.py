@@ -143,7 +143,7 @@ class FusedSections(Sections):
         stream = f"stream_{suffix}_{self._kind(place, cells).name}"
         roots = loader.neuron().SectionList(self.roots(cells))
         firsts = host.fill(host.vector(), cells.astype(float))
-        host.helpers().seed(roots, stream, firsts, second, third)
+        host.helpers().seed_streams(roots, stream, firsts, second, third)
 
     def suffixes(self, place: str, cells: Ints) -> list[str]:
         return [self._kind(place, cells).name]

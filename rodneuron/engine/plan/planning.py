@@ -253,8 +253,9 @@ def _with_trials(job: Job, stimuli: Sequence[Stimulus], trials: int) -> Job:
 
 def _with_backend(plan: Plan, engine: str, threads: int | None, fused: bool | None) -> Plan:
     """The plan with its backend, and with fused cells where they pay. CVODE takes neither."""
-    if plan.solver.dt and plan.solver.mesh:
-        dt = min(plan.solver.dt, plan.solver.mesh.dt)  # a long step is checked by short ones
+    if dt := plan.solver.dt:
+        if mesh := plan.solver.mesh:
+            dt = min(dt, mesh.dt)  # a long step is checked by short ones
         backend = Backend.choose(plan.job.network, engine, threads)
         job, failures = fusing.choose_fusion(
             plan.job, dt, False if engine == "coreneuron" else fused

@@ -14,6 +14,7 @@ import numpy as np
 import rodneuron as rn
 from benchmarks.timing import best, medians, row
 from rodneuron import machine
+from rodneuron.engine.mechanisms import compiler
 
 _RANKS, _MOVIE, _PLAIN = "Two MPI ranks", "A 100 Hz movie with dark noise", "Without AVX2"
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -39,13 +40,12 @@ def script(case: str, side: int, tstop: int, sample: float) -> None:
 
 def compare(rounds: int, left_out: list[str]) -> None:
     launcher = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
-    compiler = os.environ.get("CXX") or "c++"
 
     def seconds(case: str) -> float:
         command = [sys.executable, "-m", __spec__.name, *sys.argv[1:], "--case", case]
         if launcher and case == _RANKS:
             command = [launcher, "-n", "2", *command]
-        variables = os.environ | {"CXX": f"{compiler} -mno-avx" if case == _PLAIN else compiler}
+        variables = os.environ | ({"CXX": f"{compiler.cxx()} -mno-avx"} if case == _PLAIN else {})
         return float(subprocess.check_output(command, env=variables, text=True).split()[-1])
 
     cases = [case for case in _OPTIONS if case not in left_out and (launcher or case != _RANKS)]

@@ -3,30 +3,30 @@
 import argparse
 from functools import partial
 
+import numpy as np
+
 import rodneuron as rn
-from benchmarks.timing import best, fresh, medians, row
+from benchmarks.timing import row, start_and_repeat
 
 
-def trials(count: int, noisy: bool, calls: int) -> float:
-    """The seconds of the last of so many calls. Only the first must start NEURON."""
+def script(count: int, noisy: bool) -> None:
     run = partial(rn.simulate, tstop=1000, sample=5, threads=1, progress=False)
-
-    def script() -> None:
-        mouse, flash = rn.Rod("mouse"), rn.Flash(photons=1, start=100, duration=10)
-        if noisy:
-            run(mouse, flash, rn.PhotonNoise(variable=True), rn.DarkNoise(), trials=count, seed=1)
-        else:
-            run(rn.Grid(mouse, (count,), g_gap=0), flash)
-
-    return [best(script, 1)[0] for _ in range(calls)][-1]
+    mouse, flash = rn.Rod("mouse"), rn.Flash(photons=1, start=100, duration=10)
+    if noisy:
+        run(mouse, flash, rn.PhotonNoise(variable=True), rn.DarkNoise(), trials=count, seed=1)
+    else:
+        run(rn.Grid(mouse, (count,), g_gap=0), flash)
 
 
 def table(count: int, rounds: int) -> None:
+    # The first round may compile, and is not counted.
+    _, *turns = [
+        [start_and_repeat(script, count, noisy) for noisy in (False, True)]
+        for _ in range(rounds + 1)
+    ]
     row(["Seconds of", "Smooth trials", "Noisy trials", "Ratio"], heading=True)
-    for name, calls in {"the script": 1, "a repeat within it": 2}.items():
-        kinds = {"smooth": False, "noisy": True}
-        cases = {kind: partial(fresh, trials, count, noisy, calls) for kind, noisy in kinds.items()}
-        smooth, noisy = medians(cases, rounds).values()
+    names = "the script", "a repeat within it"
+    for name, (smooth, noisy) in zip(names, np.median(turns, axis=0).T, strict=True):
         row([name, smooth, noisy, noisy / smooth])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import rodneuron as rn
 from benchmarks import baseline, jaxley_peer
-from benchmarks.timing import best, empty_cache, fresh, row, started
+from benchmarks.timing import best, empty_cache, fresh, row, start_and_repeat, started
 from rodneuron.checks import Floats
 
 _START, _G_GAP = 10.0, 10.0
@@ -29,11 +29,6 @@ def script(side: int, tstop: int, dt: float | None = None) -> rn.Result:
     """What a user would write."""
     grid, flash = rn.Grid(rn.Rod(), (side, side), _G_GAP), rn.Flash(1, _START, 20, _light(side))
     return rn.simulate(grid, flash, tstop=tstop, threads=1, dt=dt, progress=False)
-
-
-def _start_and_repeat(side: int, tstop: int) -> list[float]:
-    """The seconds of the script, and of the same calls again once NEURON has started."""
-    return [best(lambda: script(side, tstop), 1)[0] for _ in range(2)]
 
 
 def _first_trace() -> None:
@@ -56,7 +51,7 @@ def compare(side: int, tstop: int, loosest: float) -> None:
     later: list[list[float]] = []
 
     def textbook(duration: int, atol: float | None) -> tuple[float, float, Floats]:
-        later.extend(fresh(_start_and_repeat, side, tstop) for _ in range(3))
+        later.extend(start_and_repeat(script, side, tstop) for _ in range(3))
         runs = [
             baseline.run(light, _START, grid.bonds, _G_GAP, duration, atol)
             for _ in range(21 if side == 1 and atol else 1)

@@ -45,6 +45,15 @@ def started(script: Callable[..., _T], *arguments: object) -> tuple[float, _T]:
     return fresh(best, partial(script, *arguments), 1)
 
 
+def start_and_repeat(script: Callable[..., object], *arguments: object) -> list[float]:
+    """The seconds of `started`, and of the same call again in that process."""
+    return fresh(_twice, partial(script, *arguments))
+
+
+def _twice(action: Callable[[], object]) -> list[float]:
+    return [best(action, 1)[0] for _ in range(2)]
+
+
 def medians(cases: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
     """The median of the seconds that each case returns, after one round in which it may compile.
 
